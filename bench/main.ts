@@ -6,6 +6,7 @@ import { backup, unchanged } from "./scenarios/backups.ts"
 import { hop, scale } from "./scenarios/cluster.ts"
 import { docker } from "./scenarios/docker.ts"
 import { flood } from "./scenarios/flood.ts"
+import { pg } from "./scenarios/litePg.ts"
 import { open, transfer } from "./scenarios/memory.ts"
 import { sleepers } from "./scenarios/sleepers.ts"
 import { large, small, websockets } from "./scenarios/throughput.ts"
@@ -22,6 +23,7 @@ const scenarios = new Map<string, Scenario>(
     tls,
     tracing,
     wakes,
+    pg,
     docker,
     sleepers,
     open,

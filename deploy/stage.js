@@ -51,7 +51,7 @@ if (!existsSync(target)) {
       execFileSync("npm", args, { cwd: root, stdio: "inherit" })
   // Each bundle, and the packages that it leaves out.
   copyPackage("runtime", own("runtime"), { isBundled: true })
-  for (const name of ["libpg-query", "pgsql-parser"])
+  for (const name of ["libpg-query", "pgsql-parser", "@electric-sql/pglite"])
     copyPackage("runtime", findPackage(name, join(root, "packages/runtime")))
   for (const name of ["cli", "web"]) copyPackage("hub", own(name), { isBundled: true })
   for (const name of ["dockerode", "@roosthub/core"]) copyPackage("hub", findPackage(name, join(root, "packages/cli")))

@@ -95,7 +95,7 @@ export type BenchHub = Awaited<ReturnType<typeof startHub>>
 
 export const hostOf = ({ slug }: Project): string => `${slug}.localhost`
 
-const table = `
+export const table = `
   create table items (id bigint generated always as identity primary key, name text not null);
   alter table items enable row level security;
   create policy "anyone reads" on items for select using (true);
@@ -105,8 +105,9 @@ const table = `
 export const newLiteProject = async (
   hub: BenchHub,
   name: string,
+  template = "lite",
 ): Promise<Project & { readonly readRow: () => Promise<void> }> => {
-  const project = await hub.newProject({ name })
+  const project = await hub.newProject({ name, template })
   const params = { project_id: project.id }
   await hub.call((api) => api.backend.applyMigration({ params, payload: { name: "items", sql: table } }))
   const { publishable_key } = await hub.call((api) => api.backend.apiKeys({ params }))

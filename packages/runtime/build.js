@@ -1,6 +1,8 @@
 // Loading hundreds of modules one by one takes most of a cold start, and would make the image many times as large.
 import { build } from "esbuild"
 import { requireHttp } from "../../scripts/require-http.js"
+import { preparePostgresImage } from "./build/postgresImage.js"
+import { copyStudio } from "./build/studio.js"
 
 const options = {
   // Over what tsc has written, where `programs.ts` finds them.
@@ -18,10 +20,21 @@ const options = {
   },
 }
 
-// These find WebAssembly beside their own files, or are for databases that the runtime never opens.
-const external = ["libpg-query", "pgsql-parser", "@electric-sql/*", "postgres", "bun*", "cloudflare:*"]
+// These find WebAssembly beside their own files, or are for what the runtime never does.
+const external = [
+  "libpg-query",
+  "pgsql-parser",
+  "@electric-sql/*",
+  "@supabase/pg-delta*",
+  "postgres",
+  "bun*",
+  "cloudflare:*",
+]
 
-const programs = ["main", "migrate", "mover", "exportPinned", "volume/databaseChecker"]
+const programs = ["main", "migrate", "mover", "exportPinned", "volume/databaseChecker", "postgres/thread/main"]
 await build({ ...options, entryPoints: programs.map((name) => `src/${name}.ts`), external })
 // As a library it shares Effect with the program that imports it.
 await build({ ...options, entryPoints: ["src/index.ts"], external: [...external, "effect"] })
+
+copyStudio()
+preparePostgresImage()

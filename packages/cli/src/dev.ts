@@ -1,7 +1,7 @@
 import { simple } from "@roosthub/presets"
 import { Layer } from "effect"
 import { Argument, Command } from "effect/cli"
-import { optionalText, text, whole } from "./flags.ts"
+import { choice, optionalText, text, whole } from "./flags.ts"
 
 export const dev = Command.make(
   "dev",
@@ -12,6 +12,7 @@ export const dev = Command.make(
     ),
     port: whole("port", "The port to listen on; 0 picks a free one", 54_321, 0, 65_535),
     host: text("host", "The address to listen on", "127.0.0.1"),
+    template: choice("template", "lite-pg runs Postgres, and converts the data for good", ["lite", "lite-pg"]),
     dataDir: optionalText("data-dir", "Where the database and keys are; .roost in the folder by default"),
   },
   (options) => Layer.launch(simple(options)),

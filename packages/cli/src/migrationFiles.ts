@@ -7,16 +7,25 @@ import { checked } from "./checked.ts"
 import { about } from "./Failure.ts"
 import { readText, unreadable } from "./terminal/input.ts"
 
-/** Reads every file first, so that one that cannot be read stops a push before it changes anything. */
-export const readMigrations = Effect.fnUntraced(function* (folder: string) {
+const migrationsIn = (folder: string): string => {
   const nested = join(folder, "supabase", "migrations")
   // Any other folder's .sql files may be seeds or dumps.
-  const path = basename(resolve(folder)) === "migrations" && !existsSync(nested) ? folder : nested
-  const names = migrationNames(yield* Effect.tryPromise({ try: () => readdir(path), catch: unreadable(path) }))
-  return yield* Effect.forEach(names, (name) =>
-    readText(join(path, name)).pipe(
-      Effect.flatMap((sql) => checked(MigrationRequest, { name, sql })),
-      Effect.mapError(about(name)),
-    ),
+  return basename(resolve(folder)) === "migrations" && !existsSync(nested) ? folder : nested
+}
+
+const readScript = (path: string, name: string) =>
+  readText(path).pipe(
+    Effect.flatMap((sql) => checked(MigrationRequest, { name, sql })),
+    Effect.mapError(about(name)),
   )
+
+/** Reads every file first, so that one that cannot be read stops a push before it changes anything. */
+export const readMigrations = Effect.fnUntraced(function* (folder: string) {
+  const path = migrationsIn(folder)
+  const names = migrationNames(yield* Effect.tryPromise({ try: () => readdir(path), catch: unreadable(path) }))
+  return yield* Effect.forEach(names, (name) => readScript(join(path, name), name))
 })
+
+/** It goes into the history under a name that no migration's file can have. */
+export const readSeed = (folder: string) =>
+  readScript(join(migrationsIn(folder), "..", "seed.sql"), "supabase/seed.sql")

@@ -1,13 +1,13 @@
 import fc from "fast-check"
 import { expect, it } from "vitest"
 import { Allowance } from "../src/quotas/Allowance.ts"
-import { unlimited } from "../src/quotas/Quota.ts"
+import { defaultLimits } from "../src/quotas/Quota.ts"
 import { Account } from "../src/quotas/Tally.ts"
 import { bucketOf, emptyHistogram, latencyBounds, percentile } from "../src/usage/latency.ts"
 
 it("gives a flood of ten times the rate its limit within 10%", () => {
   const property = fc.property(fc.integer({ min: 1, max: 200 }), (limit) => {
-    const allowance = new Allowance({ ...unlimited, requests_per_second: limit }, new Account())
+    const allowance = new Allowance({ ...defaultLimits, requests_per_second: limit }, new Account())
     const arrivals = Array.from({ length: 20 * 10 * limit }, (_, n) => 1e12 + Math.floor((n * 100) / limit))
     const served = arrivals.filter((now) => allowance.open(now) === null).length
     expect(Math.abs(served / (20 * limit) - 1)).toBeLessThanOrEqual(0.1)
@@ -16,8 +16,8 @@ it("gives a flood of ten times the rate its limit within 10%", () => {
 })
 
 it("begins a month afresh, and gives back a call that was never served", () => {
-  const account = Object.assign(new Account(), { limits: { ...unlimited, calls_per_month: 1 } })
-  const allowance = new Allowance(unlimited, account)
+  const account = Object.assign(new Account(), { limits: { ...defaultLimits, calls_per_month: 1 } })
+  const allowance = new Allowance(defaultLimits, account)
   const newYear = Date.UTC(2031, 0)
   expect(allowance.open(newYear - 9000)).toBeNull()
   allowance.close(false)

@@ -1,6 +1,6 @@
 import { ProcessOrchestrator } from "@roosthub/adapters/orchestrator/process"
 import { type BuiltInTemplate, defaultRuntimeImage } from "@roosthub/core"
-import { ControlPath } from "@roosthub/core/protocol"
+import { ControlPath, Variable } from "@roosthub/core/protocol"
 import { imageCommands, runtimeCommand } from "@roosthub/runtime/command"
 
 export interface BuiltInTemplateOptions {
@@ -26,20 +26,33 @@ const binaryTemplate = (
   return { name, command: [found ?? name, ...args.split(" ")], unavailable_reason: found === undefined ? reason : null }
 }
 
-/** `lite`, `pocketbase` and `sblite`. */
+/** `lite`, `lite-pg`, `pocketbase` and `sblite`. */
 export const builtInTemplates = (options: BuiltInTemplateOptions = {}): ReadonlyArray<BuiltInTemplate> => {
   const suspend_seconds = options.suspendSeconds ?? 0
+  const runtime = {
+    command: runtimeCommand,
+    image: options.runtimeImage ?? defaultRuntimeImage,
+    image_command: imageCommands.runtime,
+    health_path: ControlPath.health,
+    admin_path: "/_/#{signed_token}",
+    multi_project: true,
+    backup_mode: "live",
+    suspend_seconds,
+  } as const
   return [
     {
+      ...runtime,
       name: "lite",
-      description: "Supabase-compatible REST and Auth on SQLite. An org's projects share one instance.",
-      command: runtimeCommand,
-      image: options.runtimeImage ?? defaultRuntimeImage,
-      image_command: imageCommands.runtime,
-      health_path: ControlPath.health,
-      multi_project: true,
-      backup_mode: "live",
-      suspend_seconds,
+      description: "Supabase-compatible, on SQLite. An org's projects share one instance.",
+      converts_to: "lite-pg",
+    },
+    {
+      ...runtime,
+      name: "lite-pg",
+      description:
+        "Supabase-compatible, on Postgres, for apps that were written for Supabase. Each has its own instance.",
+      env: { [Variable.engine]: "postgres" },
+      dedicated_only: true,
     },
     {
       // PocketBase keeps its migrations and hooks beside its data folder, so that folder must be inside the volume.

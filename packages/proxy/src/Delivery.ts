@@ -78,7 +78,7 @@ export class Delivery implements Dispatcher.DispatchHandler {
     const { exchange } = this
     const { request, response } = exchange.incoming
     if (!this.checkLease()) return
-    const { headers, hold, length } = this.readHead(controller, status)
+    const { headers, hold, mail, length } = this.readHead(controller, status)
     if (status < 102) throw new Error(`${status} is no answer to this request`)
     if (status < 200) {
       if (response instanceof StreamResponse) response.inform(status, headers)
@@ -89,6 +89,8 @@ export class Delivery implements Dispatcher.DispatchHandler {
     response.sendDate = false
     response.writeHead(status, reasonPhrase(reason), headers)
     exchange.onAnswerBegun(status, hold)
+    // Any other backend may be a tenant's own code.
+    if (mail !== undefined && this.run.token !== null) exchange.context.mail.accept(exchange.route, mail)
     this.noteProgress()
     this.body = new ResponseBody(response, length)
   }

@@ -1,6 +1,7 @@
 import {
   orgBlocked,
   type Meter,
+  type ProjectMail,
   type Refusal,
   type Route,
   type Run,
@@ -29,6 +30,7 @@ export interface ExchangeContext {
   readonly telemetry: Telemetry | null
   readonly watchdog: Watchdog
   readonly ways: Ways["Service"]
+  readonly mail: ProjectMail["Service"]
   /** Finds the hub for a request that has turned out not to be this one's. */
   readonly reroute: (incoming: Incoming, target: ProjectTarget) => void
 }

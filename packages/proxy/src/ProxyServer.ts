@@ -1,4 +1,4 @@
-import { Certificates, HubAddress, RouteTable, StartupError, Telemetry, Ways } from "@roosthub/core"
+import { ProjectMail, Certificates, HubAddress, RouteTable, StartupError, Telemetry, Ways } from "@roosthub/core"
 import { Context, Effect, Layer, type Scope } from "effect"
 import { once } from "node:events"
 import { createServer, type RequestListener, ServerResponse } from "node:http"
@@ -123,7 +123,7 @@ const make = Effect.fnUntraced(function* (options: ProxyServerOptions) {
   /** Begins to serve projects, and gives the hub's own host to `hub`. Closing the scope drains the requests. */
   const serve = Effect.fnUntraced(function* (
     hub: RequestListener,
-  ): Effect.fn.Return<void, never, Certificates | HubAddress | RouteTable | Ways | Scope.Scope> {
+  ): Effect.fn.Return<void, never, Certificates | ProjectMail | HubAddress | RouteTable | Ways | Scope.Scope> {
     const countedHub: RequestListener = (request, response) => {
       hubRequests++
       response.once("close", () => hubRequests--)
@@ -131,7 +131,14 @@ const make = Effect.fnUntraced(function* (options: ProxyServerOptions) {
     }
     const parts = { address: yield* HubAddress, routes: yield* RouteTable, settings }
     const certificates = yield* Certificates
-    const routed = makeDispatch({ ...parts, ways: yield* Ways, watchdog, telemetry: yield* Telemetry, hub: countedHub })
+    const routed = makeDispatch({
+      ...parts,
+      ways: yield* Ways,
+      mail: yield* ProjectMail,
+      watchdog,
+      telemetry: yield* Telemetry,
+      hub: countedHub,
+    })
     dispatch = https === undefined ? routed : guardPlainPort({ ...parts, certificates }, routed)
     if (https !== undefined) https.listener.certificates = certificates
     for (const call of early.splice(0)) if (!call[0].socket.destroyed) dispatch(...call)

@@ -21,6 +21,7 @@ export interface ResponseHead {
   readonly headers: Array<string>
   /** The value of `X-Roost-Hold`. */
   readonly hold: string | undefined
+  readonly mail: string | undefined
   readonly length: number | null
 }
 
@@ -57,6 +58,7 @@ export const readResponseHead = (
   const passed: Array<string> = []
   let nominated = ""
   let hold: string | undefined
+  let mail: string | undefined
   let hasId = false
   let length: number | null = null
   let hasTrailers = false
@@ -69,6 +71,7 @@ export const readResponseHead = (
     else if (name === "transfer-encoding") checkTransferEncoding(value)
     else if (name === "trailer") hasTrailers = true
     else if (name === Header.hold) hold = value
+    else if (name === Header.mail) mail = value
     else if (name === "x-request-id") hasId = true
     if (dropped.has(name) || name.startsWith(reservedHeaderPrefix) || (isPathForm && originWide.has(name))) continue
     // Node re-encodes this one header, and so garbles a file's name, when it comes after the length.
@@ -80,7 +83,7 @@ export const readResponseHead = (
   const headers = withoutNominated(passed, nominated)
   if (!hasId) headers.push("X-Request-Id", requestId)
   if (isPathForm) headers.push("Content-Security-Policy", "sandbox")
-  return { headers, hold, length }
+  return { headers, hold, mail, length }
 }
 
 /** A status line and headers, for the answers that Node's own writer cannot send as they are. */

@@ -1,4 +1,5 @@
 import {
+  type ProjectMail,
   CallHeader,
   callPrefix,
   type HubAddress,
@@ -27,6 +28,7 @@ interface Parts {
   readonly address: HubAddress["Service"]
   readonly routes: RouteTable["Service"]
   readonly ways: Ways["Service"]
+  readonly mail: ProjectMail["Service"]
   readonly settings: ProxySettings
   readonly watchdog: Watchdog
   readonly telemetry: Telemetry | null
@@ -53,12 +55,13 @@ export const isFromHub = ({ url = "", headers }: IncomingMessage): boolean =>
   url === hopPath ? hopHeader in headers : CallHeader.from in headers && url.startsWith(callPrefix)
 
 /** Makes the function that sends each request to a project, to the hub, or back with the reason why not. */
-export const makeDispatch = ({ address, routes, ways, settings, watchdog, telemetry, hub }: Parts): Dispatch => {
+export const makeDispatch = ({ address, routes, ways, mail, settings, watchdog, telemetry, hub }: Parts): Dispatch => {
   const context: ExchangeContext = {
     settings,
     watchdog,
     telemetry,
     ways,
+    mail,
     meter: routes.meter,
     reroute: (incoming, target) => errands.toProject(incoming, target),
   }

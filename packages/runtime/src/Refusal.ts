@@ -8,6 +8,11 @@ export class Refusal extends Error {
     this.status = status
     this.code = code
   }
+
+  /** The JSON of the answer. */
+  get body(): object {
+    return { code: this.code, message: this.message }
+  }
 }
 
 /** The message of whatever was thrown. */

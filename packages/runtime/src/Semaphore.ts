@@ -12,6 +12,10 @@ export class Semaphore {
     this.#free = permits
   }
 
+  get isFree(): boolean {
+    return this.#free > 0
+  }
+
   /** Waits for permits. The caller must `release` as many. */
   acquire(permits = 1): Promise<void> {
     return new Promise((admit) => {

@@ -11,7 +11,7 @@ if (folder === undefined) throw new Error("Usage: exportPinned.js FOLDER [OMITTE
 async function* parts(path: string): AsyncGenerator<Part> {
   const request = await readExportRequest(process.stdin)
   using root = Directory.open(path)
-  // The server holds the database's file still, so its bytes are a consistent copy.
+  // The server has pinned the database, so its bytes as they are make a consistent copy.
   yield* exportVolume(root, { ...request, is_live: false }, omitted)
 }
 

@@ -2,8 +2,8 @@
 
 import { loadModule } from "libpg-query"
 import { Worker } from "node:worker_threads"
+import type { Job, Outcomes, Reply } from "./database/MigratorProcess.ts"
 import { applyMigration } from "./migration/apply.ts"
-import type { Job, Outcomes, Reply } from "./project/MigratorProcess.ts"
 import { runQuery } from "./query/run.ts"
 import { messageOf, Refusal } from "./Refusal.ts"
 
@@ -20,7 +20,9 @@ for (const signal of ["SIGINT", "SIGTERM"]) process.on(signal, () => undefined)
 const reply = async (job: Job): Promise<Reply<Outcomes[Job["kind"]]>> => {
   try {
     await loadModule()
-    return { outcome: job.kind === "query" ? runQuery(folder, job.sql) : applyMigration(folder, job.migration) }
+    return {
+      outcome: job.kind === "query" ? runQuery(folder, job.sql, job.isWatched) : applyMigration(folder, job.migration),
+    }
   } catch (error) {
     if (error instanceof Refusal) return { status: error.status, code: error.code, message: error.message }
     const what = job.kind === "query" ? "The query failed" : `Migration "${job.migration.name}" was not applied`

@@ -4,7 +4,8 @@ import { join } from "node:path"
 import { DatabaseSync } from "node:sqlite"
 import { describe, expect, it } from "vitest"
 import { authUsers } from "../src/catalog/authUsers.ts"
-import { databaseFile, openDatabase } from "../src/database/Database.ts"
+import { openDatabase } from "../src/database/Database.ts"
+import { databaseFile } from "../src/project/layout.ts"
 import { temporaryFolder } from "./support/Runtime.ts"
 
 const authColumns = (sqlite: DatabaseSync): ReadonlyArray<unknown> =>

@@ -5,7 +5,7 @@ import { request } from "node:http"
 import { join } from "node:path"
 import { DatabaseSync } from "node:sqlite"
 import { describe, expect, it } from "vitest"
-import { databaseFile } from "../src/database/Database.ts"
+import { databaseFile } from "../src/project/layout.ts"
 import { runaway, todos, visible } from "./support/fixtures.ts"
 import { eventually, spawnRuntime, startRuntime, temporaryFolder, Tenant, variablesFor } from "./support/Runtime.ts"
 

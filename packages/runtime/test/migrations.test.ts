@@ -41,10 +41,10 @@ describe("migrations", () => {
     expect(await tenant.tryMigrate(sql.join("\n"), "broken")).toEqual({
       status: 400,
       body: {
-        code: "invalid_migration",
+        code: "needs_postgres",
         message:
           'Migration "broken" was not applied. Statement 3, line 5 (create sequence numbers): ' +
-          "sequences are not supported; use an identity primary key",
+          "sequences are not supported; use an identity primary key. As it is written it needs Postgres, which the template lite-pg has.",
       },
     })
     expect(await visible(ann.db, "todos", "task")).toEqual(["kept"])

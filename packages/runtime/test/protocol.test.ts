@@ -54,7 +54,10 @@ describe("an instance", () => {
   it.each([
     "/_system/config",
     "/_system/introspect",
-    "/storage/v1/bucket",
+    "/storage/v1/s3/bucket",
+    "/rest/v1/storage.objects",
+    "/rest/v1/realtime.messages",
+    "/_/assets/..%2fmain.js",
     "/index.html",
     "/rest/v1x",
     "//_system/info",

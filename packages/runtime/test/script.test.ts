@@ -62,6 +62,20 @@ describe("splitting a script", () => {
     }
   })
 
+  it("keeps a rule's actions and an atomic body together, and gives COPY its data", () => {
+    const whole = [
+      "create or replace rule r as on delete to t do (select 1; select 2)",
+      "create function f() returns int begin atomic select case when true then 1 end; select 2; end",
+    ]
+    expect(splitScript(`\\restrict key\n${whole.join(";\n")};\ncopy t from stdin;\n1\t';--\n\\.\nbegin; end`)).toEqual([
+      { text: whole[0], line: 2 },
+      { text: whole[1], line: 3 },
+      { text: "copy t from stdin", line: 4, data: "1\t';--\n" },
+      { text: "begin", line: 7 },
+      { text: "end", line: 7 },
+    ])
+  })
+
   it("leaves an unclosed quote or comment for the parser to report", () => {
     for (const open of ["'", '"', "$$", "/*", "E'\\'"]) {
       expect(splitScript(`select 1; select ${open} ; select 2`)).toHaveLength(2)

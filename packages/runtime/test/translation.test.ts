@@ -1,8 +1,9 @@
 import { loadModule } from "libpg-query"
 import { readdirSync } from "node:fs"
 import { beforeAll, describe, expect, it } from "vitest"
-import { databaseFile, openDatabase } from "../src/database/Database.ts"
+import { openDatabase } from "../src/database/Database.ts"
 import { applyMigration } from "../src/migration/apply.ts"
+import { databaseFile } from "../src/project/layout.ts"
 import { makeMigration } from "../src/project/Migration.ts"
 import { temporaryFolder } from "./support/Runtime.ts"
 
@@ -199,5 +200,21 @@ describe("refusing SQL", () => {
     const { folder, migrate } = project(guarded)
     expect(() => migrate(sql)).toThrow(expect.objectContaining({ status: 400, message: expect.stringContaining(why) }))
     expect(readdirSync(folder)).toEqual([databaseFile])
+  })
+
+  it.each([
+    ["create extension vector", "needs_postgres"],
+    ["create function f() returns int language sql as 'select 1'", "needs_postgres"],
+    ["create table s (a text check (a ~ 'x'))", "needs_postgres"],
+    ["create schema private", "needs_postgres"],
+    ["create role staff", "needs_postgres"],
+    ["create policy p on t using (exists (select 1 from auth.mfa_factors))", "needs_postgres"],
+    ["create tabel s ()", "invalid_migration"],
+    ["alter table missing add a int", "invalid_migration"],
+    ["create table t (id int)", "invalid_migration"],
+    ["create policy p on t using (missing = 1)", "invalid_migration"],
+    ["alter publication supabase_realtime drop table t", "invalid_migration"],
+  ])("says whether Postgres would help with %s", (sql, code) => {
+    expect(() => project(guarded).migrate(sql)).toThrow(expect.objectContaining({ code }))
   })
 })

@@ -143,6 +143,11 @@ const routeTree = root.addChildren([
       ),
       page(
         project,
+        "auth",
+        lazyRouteComponent(() => import("./pages/project/Authentication.tsx"), "Authentication"),
+      ),
+      page(
+        project,
         "domains",
         lazyRouteComponent(() => import("./pages/project/Domains.tsx"), "Domains"),
       ),

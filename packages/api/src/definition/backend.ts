@@ -1,5 +1,12 @@
-import { BackendKeys, Page } from "@roosthub/core/model"
-import { AppliedMigration, MigrationRequest, QueryRequest, QueryResult, TableInfo } from "@roosthub/core/protocol"
+import { AuthChanges, AuthConfig, BackendKeys, Page } from "@roosthub/core/model"
+import {
+  AppliedMigration,
+  GeneratedTypes,
+  MigrationRequest,
+  QueryRequest,
+  QueryResult,
+  TableInfo,
+} from "@roosthub/core/protocol"
 import { Schema } from "effect"
 import { HttpApiEndpoint, HttpApiGroup } from "effect/http-api"
 import { Authentication, changing, guarded } from "./middleware.ts"
@@ -37,6 +44,22 @@ export const BackendGroup = HttpApiGroup.make("backend")
       success: Page(TableInfo),
       error: changing,
     }).annotateMerge(summary("List the tables and views, with their columns; wakes the project")),
+    HttpApiEndpoint.get("generateTypes", "/projects/:project_id/types", {
+      params,
+      success: GeneratedTypes,
+      error: changing,
+    }).annotateMerge(summary("Get the TypeScript types that supabase-js takes; wakes the project")),
+    HttpApiEndpoint.get("getAuth", "/projects/:project_id/auth", {
+      params,
+      success: AuthConfig,
+      error: changing,
+    }).annotateMerge(summary("Get how a project's own users sign in")),
+    HttpApiEndpoint.patch("updateAuth", "/projects/:project_id/auth", {
+      params,
+      payload: AuthChanges,
+      success: AuthConfig,
+      error: changing,
+    }).annotateMerge(summary("Change how a project's own users sign in")),
     HttpApiEndpoint.post("adminLink", "/projects/:project_id/admin-link", {
       params,
       success: Schema.Struct({ url: Schema.String }),

@@ -62,6 +62,11 @@ export const ProjectsGroup = HttpApiGroup.make("projects")
       success: accepted(Operation),
       error: changing,
     }).annotateMerge(summary("Give a project an instance of its own")),
+    HttpApiEndpoint.post("convert", "/orgs/:org_id/projects/:project_id/convert", {
+      params,
+      success: accepted(Operation),
+      error: changing,
+    }).annotateMerge(summary("Convert a lite project to lite-pg, with its data, users and keys")),
     HttpApiEndpoint.post("demote", "/orgs/:org_id/projects/:project_id/demote", {
       params,
       success: accepted(Operation),

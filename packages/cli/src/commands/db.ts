@@ -4,23 +4,13 @@ import { Command } from "effect/cli"
 import { hash } from "node:crypto"
 import { payloadOf } from "../checked.ts"
 import { about, failure } from "../Failure.ts"
-import { optionalText } from "../flags.ts"
-import { connect } from "../hub/connect.ts"
-import { projectParams } from "../hub/lookup.ts"
-import { readMigrations } from "../migrationFiles.ts"
+import { openProject, projectFlag } from "../hub/namedProject.ts"
+import { readMigrations, readSeed } from "../migrationFiles.ts"
 import { option, optionalArgument, toggle } from "../parameters.ts"
 import { readText } from "../terminal/input.ts"
 import { note, show, showDone } from "../terminal/output.ts"
 import { hasTerminal } from "../terminal/prompts.ts"
 import { queryText } from "../terminal/queryText.ts"
-
-const project = optionalText("project", "The project's slug or id")
-
-const open = Effect.fnUntraced(function* (given: string | undefined) {
-  if (given === undefined) return yield* failure("invalid", "Name the project with --project or ROOST_PROJECT.")
-  const client = yield* connect()
-  return { client, params: yield* projectParams(client, given) }
-})
 
 /** Equals the project's checksum for a tidy file. It only saves a call: the project judges what counts as an edit. */
 const likelyChecksum = (sql: string): string => hash("sha256", sql.replaceAll("\r\n", "\n").trim())
@@ -29,12 +19,14 @@ const push = Command.make(
   "push",
   {
     folder: optionalArgument("folder", "The folder that holds supabase/migrations; this one by default"),
-    project,
+    project: projectFlag,
     dryRun: toggle("dry-run", "Name the new migrations, and apply none"),
+    includesSeed: toggle("include-seed", "Also apply supabase/seed.sql, once, after the migrations"),
   },
-  Effect.fnUntraced(function* ({ folder = ".", project, dryRun }) {
+  Effect.fnUntraced(function* ({ folder = ".", project, dryRun, includesSeed }) {
     const files = yield* readMigrations(folder)
-    const { client, params } = yield* open(project)
+    const seed = includesSeed ? yield* readSeed(folder) : undefined
+    const { client, params } = yield* openProject(project)
     const { items } = yield* client.backend.listMigrations({ params })
     const checksums = new Map(items.map(({ name, checksum }) => [name, checksum]))
     const send = (payload: MigrationRequest) =>
@@ -45,7 +37,11 @@ const push = Command.make(
     for (const file of known) if (checksums.get(file.name) !== likelyChecksum(file.sql)) yield* send(file)
 
     // A new file is empty until its author saves it, and applying it then would make the first save an edit.
-    const pending = files.filter(({ name, sql }) => !checksums.has(name) && sql.trim() !== "")
+    const pending = [...files, ...(seed ? [seed] : [])].filter(
+      ({ name, sql }) => !checksums.has(name) && sql.trim() !== "",
+    )
+    // Seeds are edited as an app grows, and few can run twice.
+    if (seed && checksums.has(seed.name)) yield* note(`${seed.name} was applied before, and is not applied again.`)
     for (const file of pending) {
       if (!dryRun) yield* send(file)
       yield* note(`${dryRun ? "Would apply" : "Applied"} ${file.name}`)
@@ -63,7 +59,7 @@ const query = Command.make(
   {
     sql: optionalArgument("sql", "One statement; standard input by default"),
     file: option("file", "Read the statement from this file"),
-    project,
+    project: projectFlag,
   },
   Effect.fnUntraced(function* ({ sql, file, project }) {
     if (sql === undefined ? file === undefined && hasTerminal() : file !== undefined)
@@ -71,7 +67,7 @@ const query = Command.make(
     const payload = yield* payloadOf(QueryRequest, {
       sql: sql ?? (yield* readText(file ?? "-")).replaceAll("\r\n", "\n"),
     })
-    const { client, params } = yield* open(project)
+    const { client, params } = yield* openProject(project)
     const result = yield* client.backend.query({ params, payload })
     return yield* show(result, queryText(result))
   }),

@@ -41,6 +41,18 @@ export const promote = plain("promote", "Give a project an instance of its own",
 export const demote = plain("demote", "Move a project to its org's shared instance", "is on its org's shared instance")
 export const archive = plain("archive", "Move a project's data to the blob store", "is archived until its next request")
 
+export const convert = Command.make(
+  "convert",
+  { project, wait, yes },
+  Effect.fnUntraced(function* ({ project, wait, yes }) {
+    const client = yield* connect()
+    const found = yield* findProject(client, project)
+    yield* confirm(yes, `convert ${found.slug} to Postgres, from which there is no way back`)
+    const begun = yield* client.projects.convert({ params: paramsOf(found) })
+    yield* follow(client, begun, wait, () => `${found.slug} runs on Postgres, with the same URL, users and keys.`)
+  }),
+).pipe(Command.withDescription("Convert a lite project to lite-pg, with its requests held"))
+
 export const transfer = Command.make(
   "transfer",
   { project, to: Flag.withDescription(Flag.String("to"), "The slug or id of an org that you are in"), wait, yes },

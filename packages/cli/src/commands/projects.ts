@@ -20,7 +20,7 @@ import {
 import { showDone, showFields, showList } from "../terminal/output.ts"
 import { confirm } from "../terminal/prompts.ts"
 import { importTar } from "./projectImport.ts"
-import { archive, demote, fork, move, promote, recover, transfer } from "./projectMoves.ts"
+import { archive, convert, demote, fork, move, promote, recover, transfer } from "./projectMoves.ts"
 
 const settings = {
   slug: option("slug", "Its subdomain; an earlier one goes on redirecting"),
@@ -153,6 +153,7 @@ export const projects = Command.make("projects").pipe(
     remove,
     fork,
     importTar,
+    convert,
     promote,
     demote,
     transfer,

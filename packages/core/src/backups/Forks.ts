@@ -9,12 +9,14 @@ import { type Operand, Operations } from "../operations/Operations.ts"
 import { ChangeFeed } from "../ports/ChangeFeed.ts"
 import { makeInsertProject, unknownTemplate } from "../projects/insertProject.ts"
 import { ProjectId } from "../projects/Project.ts"
+import { makeProjectKeys } from "../projects/ProjectKeys.ts"
 import { makeProjectStore } from "../projects/ProjectStore.ts"
 import { makeOrgGuards } from "../quotas/orgGuards.ts"
 import { Quotas } from "../quotas/Quotas.ts"
 import { RouteTable } from "../routing/RouteTable.ts"
 import { slugTaken } from "../slug.ts"
 import { transaction } from "../store/query.ts"
+import { canShare } from "../templates/Template.ts"
 import { Templates } from "../templates/Templates.ts"
 import { makeConsistentCopy, nothingKnown } from "../volumes/consistentCopy.ts"
 import { volumeOf } from "../volumes/ProjectVolume.ts"
@@ -28,6 +30,7 @@ type ForkContext = StepContext<typeof Input.Type>
 const make = Effect.gen(function* () {
   const sql = yield* SqlClient.SqlClient
   const projects = yield* makeProjectStore
+  const projectKeys = yield* makeProjectKeys
   const insert = yield* makeInsertProject
   const operations = yield* Operations
   const volumes = yield* makeVolumes
@@ -43,7 +46,7 @@ const make = Effect.gen(function* () {
 
   const targetOf = Effect.fnUntraced(function* ({ operation, input }: ForkContext) {
     const source = yield* projectOf(operation)
-    const is_dedicated = (yield* templates.find(source.template))?.multi_project !== true
+    const is_dedicated = !canShare(yield* templates.find(source.template))
     return volumeOf({ ...source, id: input.fork_id, is_dedicated })
   })
 
@@ -77,6 +80,7 @@ const make = Effect.gen(function* () {
       insert({ ...source, id: input.fork_id, hub_id: cluster.id }, fields, template, {
         caller: null,
         ownerId: input.owner_id,
+        auth: (yield* projectKeys.open(source.id, source.sealed_keys)).auth,
       }),
       audit.record("project.forked", ofProject(source), Struct.pick(input, ["fork_id", "backup_id"])),
     ]
@@ -98,7 +102,7 @@ const make = Effect.gen(function* () {
     result: ({ input }) => Effect.succeed({ project_id: input.fork_id }),
   })
 
-  /** The new project has the source's data and idle settings, and keys, members and secret grants of its own. */
+  /** The new project has the source's data, idle and auth settings, and keys, members and secret grants of its own. */
   const create = Effect.fn("Forks.create")(function* (source: Operand, fork: NewFork, owner_id: UserId) {
     yield* guards.roomForProject(source.org_id)
     const backup = fork.backup_id === undefined ? undefined : yield* backupOf(source.id, fork.backup_id)

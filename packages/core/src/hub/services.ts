@@ -46,8 +46,10 @@ import { News } from "../news/News.ts"
 import { Operations } from "../operations/Operations.ts"
 import { Orgs } from "../orgs/Orgs.ts"
 import { AdminLinks } from "../projects/AdminLinks.ts"
+import { ProjectAuth } from "../projects/ProjectAuth.ts"
 import { ProjectDatabase } from "../projects/ProjectDatabase.ts"
 import { ProjectDeletion } from "../projects/ProjectDeletion.ts"
+import { ProjectMail } from "../projects/ProjectMail.ts"
 import { ProjectMoves } from "../projects/ProjectMoves.ts"
 import { Projects } from "../projects/Projects.ts"
 import { ProjectSettings } from "../projects/ProjectSettings.ts"
@@ -129,6 +131,8 @@ const projects = Layer.mergeAll(
   ProjectDatabase.layer,
   ProjectLogs.layer,
   AdminLinks.layer,
+  ProjectAuth.layer,
+  ProjectMail.layer,
 ).pipe(
   Layer.provideMerge(
     Layer.mergeAll(

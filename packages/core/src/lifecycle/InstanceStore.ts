@@ -46,9 +46,9 @@ export const makeInstanceStore = Effect.map(SqlClient.SqlClient, (sql) => ({
   /** Reads the row, and keeps it with its owner until the transaction ends. */
   lock: (id: string) => firstInstance(sql`update instances set fence = fence where id = ${id} returning *`),
 
-  reseat: (id: InstanceId, { org_id, orchestrator, region, site }: Seat, hub_id: string) =>
+  reseat: (id: InstanceId, { org_id, template, orchestrator, region, site }: Seat, hub_id: string) =>
     execute(sql`
-      update instances set ${sql.update({ org_id, orchestrator, region, site, hub_id })}, fence = fence + 1 where id = ${id}`),
+      update instances set ${sql.update({ org_id, template, orchestrator, region, site, hub_id })}, fence = fence + 1 where id = ${id}`),
 
   hand: (id: string, hubId: string) =>
     execute(sql`update instances set hub_id = ${hubId}, fence = fence + 1 where id = ${id}`),

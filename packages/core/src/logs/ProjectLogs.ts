@@ -22,8 +22,9 @@ const make = Effect.gen(function* () {
 
   const valuesToMask = Effect.fnUntraced(function* ({ id }: Project) {
     const { sealed_keys } = (yield* store.find(id)) ?? (yield* NotFound.of("project"))
-    const { secret_key, jwt_secret } = yield* projectKeys.open(id, sealed_keys)
-    return [secret_key, jwt_secret, ...Object.values((yield* granted([id], "runtime"))(id))]
+    const { secret_key, jwt_secret, auth } = yield* projectKeys.open(id, sealed_keys)
+    const clientSecrets = [auth?.github, auth?.google].flatMap((client) => client?.client_secret ?? [])
+    return [secret_key, jwt_secret, ...clientSecrets, ...Object.values((yield* granted([id], "runtime"))(id))]
       .flatMap((value) => value.split(/\r?\n/))
       .flatMap((value) => [value, JSON.stringify(value).slice(1, -1)])
       .filter((value) => value.length >= minMaskedLength)

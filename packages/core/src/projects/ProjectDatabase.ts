@@ -18,7 +18,7 @@ const make = Effect.gen(function* () {
     query: (project: Project, query: QueryRequest) =>
       Effect.andThen(audit.record("query.sent", ofProject(project)), control.query(project.id, query)),
     listTables: (project: Project) => Effect.map(control.listTables(project.id), ({ items }) => items),
-
+    generateTypes: (project: Project) => control.generateTypes(project.id),
     listMigrations: (project: Project) => Effect.map(control.listMigrations(project.id), ({ items }) => items),
   }
 })

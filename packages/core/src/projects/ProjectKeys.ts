@@ -1,6 +1,7 @@
 import { Effect, Schema } from "effect"
 import { Mac } from "effect/crypto"
 import { Base64Url } from "effect/encoding"
+import { AuthSettings } from "../protocol/index.ts"
 import { MasterKey } from "../secrets/MasterKey.ts"
 import { newToken } from "../secrets/token.ts"
 import type { Template } from "../templates/Template.ts"
@@ -10,6 +11,8 @@ export const ProjectKeys = Schema.Struct({
   publishable_key: Schema.String,
   secret_key: Schema.String,
   jwt_secret: Schema.String,
+  /** It holds the secrets of OAuth clients, so it is sealed, rotated and moved with the keys. */
+  auth: Schema.optionalKey(AuthSettings),
 })
 export type ProjectKeys = typeof ProjectKeys.Type
 
@@ -21,17 +24,16 @@ export const makeProjectKeys = Effect.gen(function* () {
   const masterKey = yield* MasterKey
   const mac = yield* Mac.Mac
 
-  /** sblite has no opaque keys: it takes JWTs that are signed with the project's secret and never expire. */
-  const sbliteKey = Effect.fnUntraced(function* (role: string, secret: string) {
+  const signJwt = Effect.fnUntraced(function* (claims: object, secret: string) {
     const encoder = new TextEncoder()
-    const parts = [
-      { alg: "HS256", typ: "JWT" },
-      { iss: "sblite", role },
-    ]
+    const parts = [{ alg: "HS256", typ: "JWT" }, claims]
     const signed = parts.map((part) => Base64Url.encode(JSON.stringify(part))).join(".")
     const signature = yield* mac.sign(yield* Mac.key(Mac.hmacSha256, encoder.encode(secret)), encoder.encode(signed))
     return `${signed}.${Base64Url.encode(signature)}`
   }, Effect.orDie)
+
+  /** sblite has no opaque keys: it takes JWTs that are signed with the project's secret and never expire. */
+  const sbliteKey = (role: string, secret: string): Effect.Effect<string> => signJwt({ iss: "sblite", role }, secret)
 
   const seal = (id: ProjectId, keys: ProjectKeys): Effect.Effect<string> =>
     masterKey.seal(Schema.encodeSync(KeysJson)(keys), `project:${id}`)
@@ -39,10 +41,11 @@ export const makeProjectKeys = Effect.gen(function* () {
   const generateSealed = Effect.fnUntraced(function* (
     id: ProjectId,
     format: Template["key_format"],
-    keptSecret?: string,
+    kept: { readonly jwt_secret?: string | undefined; readonly auth?: AuthSettings | undefined } = {},
   ) {
-    const jwt_secret = keptSecret ?? (yield* newToken(""))
+    const jwt_secret = kept.jwt_secret ?? (yield* newToken(""))
     const keys: ProjectKeys = {
+      ...(kept.auth && { auth: kept.auth }),
       jwt_secret,
       publishable_key: yield* format === "sblite" ? sbliteKey("anon", jwt_secret) : newToken("sb_publishable_"),
       secret_key: yield* format === "sblite" ? sbliteKey("service_role", jwt_secret) : newToken("sb_secret_"),
@@ -53,5 +56,5 @@ export const makeProjectKeys = Effect.gen(function* () {
   const open = (id: ProjectId, sealed: string): Effect.Effect<ProjectKeys> =>
     Effect.flatMap(masterKey.open(sealed, `project:${id}`), (json) => Effect.orDie(decodeKeys(json)))
 
-  return { generateSealed, seal, open }
+  return { generateSealed, seal, open, signJwt }
 })

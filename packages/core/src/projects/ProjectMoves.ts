@@ -4,16 +4,21 @@ import { Cluster } from "../cluster/Cluster.ts"
 import { makeExpectBackupsAt } from "../cluster/sharedBackups.ts"
 import { Conflict, InvalidInput } from "../Errors.ts"
 import type { UserId } from "../identity/User.ts"
+import type { Step } from "../operations/OperationKind.ts"
 import { Operations } from "../operations/Operations.ts"
 import type { OrgId } from "../orgs/Org.ts"
 import { makeOrgStore } from "../orgs/OrgStore.ts"
 import { type Destination, makeChoosePlacement } from "../placement/choosePlacement.ts"
+import { Orchestrators } from "../placement/Orchestrators.ts"
 import type { MoveRequest } from "../placement/Placement.ts"
 import { makeVacancy } from "../placement/vacancy.ts"
 import { makeOrgGuards } from "../quotas/orgGuards.ts"
 import { Quotas } from "../quotas/Quotas.ts"
 import { RegionMoves } from "../regions/RegionMoves.ts"
+import { RuntimeControl } from "../routing/RuntimeControl.ts"
+import { canShare } from "../templates/Template.ts"
 import { Templates } from "../templates/Templates.ts"
+import { makeFences } from "../volumes/Fences.ts"
 import { volumeOf } from "../volumes/ProjectVolume.ts"
 import { makeVolumes } from "../volumes/Volumes.ts"
 import { makeMoveSteps, type Move } from "./moveSteps.ts"
@@ -24,6 +29,7 @@ const make = Effect.gen(function* () {
   const orgs = yield* makeOrgStore
   const operations = yield* Operations
   const templates = yield* Templates
+  const orchestrators = yield* Orchestrators
   const volumes = yield* makeVolumes
   const guards = yield* makeOrgGuards
   const quotas = yield* Quotas
@@ -32,12 +38,27 @@ const make = Effect.gen(function* () {
   const cluster = yield* Cluster
   const expectBackupsAt = yield* makeExpectBackupsAt
   const regionMoves = yield* RegionMoves
+  const fences = yield* makeFences
+  const control = yield* RuntimeControl
   const steps = yield* makeMoveSteps
 
   const beginPromotion = yield* operations.define({ ...steps, kind: "promote" })
   const beginDemotion = yield* operations.define({ ...steps, kind: "demote" })
   const beginTransfer = yield* operations.define({ ...steps, kind: "transfer" })
   const beginMove = yield* operations.define({ ...steps, kind: "move" })
+
+  // The backend writes the new database beside the old, and drops it if it is the one that opens the folder next.
+  const prepare: Step<Move> = {
+    name: "Converting the data",
+    weight: 12,
+    run: ({ operation }) =>
+      Effect.andThen(fences.raise(operation.project_id), control.preparePostgres(operation.project_id)),
+  }
+  const beginConversion = yield* operations.define({
+    ...steps,
+    kind: "convert",
+    steps: steps.steps.toSpliced(1, 0, prepare),
+  })
 
   const plan = Effect.fnUntraced(function* (project: Project, changes: Partial<Place>, owner_id: UserId | null = null) {
     const to = { ...placeOf(project), ...changes }
@@ -65,12 +86,37 @@ const make = Effect.gen(function* () {
         code: "already_shared",
         message: "The project is on its org's shared instance already.",
       })
-    if ((yield* templates.find(project.template))?.multi_project !== true) {
+    if (!canShare(yield* templates.find(project.template))) {
       const message = `The template "${project.template}" serves one project an instance, so it has no shared one.`
       return yield* new Conflict({ code: "not_supported_by_template", message })
     }
     const move = yield* plan(project, { is_dedicated: false })
     return yield* beginDemotion(project, move)
+  })
+
+  /** To the template that its own names: from `lite` to `lite-pg`. There is no way back. */
+  const convert = Effect.fn("ProjectMoves.convert")(function* (project: Project) {
+    const name = (yield* templates.find(project.template))?.converts_to ?? null
+    const target = name === null ? undefined : yield* templates.find(name)
+    if (target === undefined) {
+      const message = `The template "${project.template}" converts to no other that this hub has.`
+      return yield* new Conflict({ code: "not_supported_by_template", message })
+    }
+    const obstacle =
+      target.unavailable_reason ?? templates.obstacleOn(orchestrators.named(project.orchestrator), target)
+    if (obstacle !== null) {
+      return yield* new Conflict({
+        code: "template_unavailable",
+        message: `"${target.name}" cannot run here, because ${obstacle}.`,
+      })
+    }
+    if (project.status === "archived") {
+      return yield* new Conflict({
+        code: "project_archived",
+        message: "The project is archived. Send it a request first, which brings it back.",
+      })
+    }
+    return yield* beginConversion(project, yield* plan(project, { template: target.name, is_dedicated: true }))
   })
 
   const transfer = Effect.fn("ProjectMoves.transfer")(function* (caller: Principal, project: Project, org_id: OrgId) {
@@ -123,10 +169,10 @@ const make = Effect.gen(function* () {
     return yield* moveTo(project, yield* vacancy.choose(project, { orchestrator: project.orchestrator }, constraints))
   })
 
-  return { promote, demote, transfer, move: relocate, evacuate }
+  return { promote, demote, convert, transfer, move: relocate, evacuate }
 })
 
-/** Moves a project to another instance, org, orchestrator or hub, with its requests held. */
+/** Moves a project to another instance, template, org, orchestrator or hub, with its requests held. */
 export class ProjectMoves extends Context.Service<ProjectMoves, Effect.Success<typeof make>>()(
   "@roosthub/core/ProjectMoves",
 ) {

@@ -77,13 +77,14 @@ const make = Effect.gen(function* () {
     yield* changeProject(
       project.id,
       Effect.fnUntraced(function* ({ id, sealed_keys }) {
+        const { jwt_secret, auth } = yield* projectKeys.open(id, sealed_keys)
         // sblite's keys are signed with the secret, so they last as long as it does.
-        const keptSecret =
-          rotate_jwt_secret || key_format === "sblite"
-            ? undefined
-            : (yield* projectKeys.open(id, sealed_keys)).jwt_secret
-        yield* store.setKeys(id, yield* projectKeys.generateSealed(id, key_format, keptSecret))
-        yield* audit.record("project.keys_rotated", ofProject(project), { rotate_jwt_secret: keptSecret === undefined })
+        const isNew = rotate_jwt_secret || key_format === "sblite"
+        yield* store.setKeys(
+          id,
+          yield* projectKeys.generateSealed(id, key_format, isNew ? { auth } : { auth, jwt_secret }),
+        )
+        yield* audit.record("project.keys_rotated", ofProject(project), { rotate_jwt_secret: isNew })
       }),
     )
     yield* applyNow(project)

@@ -111,7 +111,10 @@ export const makeProjectStore = Effect.map(SqlClient.SqlClient, (sql) => ({
 
   place: (
     id: ProjectId,
-    placement: Pick<ProjectRow, "org_id" | "instance_id" | "is_dedicated" | "orchestrator" | "region" | "site">,
+    placement: Pick<
+      ProjectRow,
+      "org_id" | "template" | "instance_id" | "is_dedicated" | "orchestrator" | "region" | "site"
+    >,
   ) => execute(sql`update projects set ${sql.update(placement)} where id = ${id}`),
 
   /** One batch of the projects that have a volume and have had no request since a time. */

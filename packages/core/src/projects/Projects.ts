@@ -11,6 +11,7 @@ import { makeChoosePlacement } from "../placement/choosePlacement.ts"
 import { ChangeFeed } from "../ports/ChangeFeed.ts"
 import { makeOrgGuards } from "../quotas/orgGuards.ts"
 import { transaction } from "../store/query.ts"
+import { canShare } from "../templates/Template.ts"
 import { Templates } from "../templates/Templates.ts"
 import { volumeOf } from "../volumes/ProjectVolume.ts"
 import { makeVolumes } from "../volumes/Volumes.ts"
@@ -59,13 +60,13 @@ const make = Effect.gen(function* () {
   const create = Effect.fn("Projects.create")(function* (orgId: OrgId, input: NewProject, caller: Principal | null) {
     const template = yield* usableTemplate(input.template ?? defaultTemplate)
     const id = ProjectId.make(yield* newId)
-    const sharesWith = template.multi_project ? orgId : undefined
+    const sharesWith = canShare(template) ? orgId : undefined
     const place = {
       id,
       org_id: orgId,
       ...(yield* choosePlacement(template, Struct.pick(input, ["region"]), { sharesWith })),
     }
-    const volume = volumeOf({ ...place, template: template.name, is_dedicated: !template.multi_project })
+    const volume = volumeOf({ ...place, template: template.name, is_dedicated: !canShare(template) })
     // Checked again under the org's lock. A volume may take long to make, and cost money.
     yield* guards.roomForProject(orgId)
     // The volume comes first, so that a missing one always means lost data and never a half-made project.
@@ -92,7 +93,7 @@ const make = Effect.gen(function* () {
   })
 
   const backendKeys = Effect.fn("Projects.backendKeys")(function* (id: ProjectId) {
-    return Struct.omit(yield* projectKeys.open(id, (yield* getRow(id)).sealed_keys), ["jwt_secret"])
+    return Struct.pick(yield* projectKeys.open(id, (yield* getRow(id)).sealed_keys), ["publishable_key", "secret_key"])
   })
 
   return { create, get: (id: ProjectId) => Effect.map(getRow(id), present), list, backendKeys }

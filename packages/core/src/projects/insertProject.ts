@@ -7,9 +7,10 @@ import { makeInstanceFor } from "../lifecycle/instanceFor.ts"
 import { makeProjectMemberStore } from "../members/MemberStore.ts"
 import { makeOrgStore } from "../orgs/OrgStore.ts"
 import type { Destination } from "../placement/choosePlacement.ts"
+import type { AuthSettings } from "../protocol/index.ts"
 import { makeOrgGuards } from "../quotas/orgGuards.ts"
 import { claimSlug } from "../slug.ts"
-import type { Template } from "../templates/Template.ts"
+import { canShare, type Template } from "../templates/Template.ts"
 import { makeTemplateStore } from "../templates/TemplateStore.ts"
 import { defaultIdleTimeoutSeconds, type NewProject, passiveDefaults } from "./Project.ts"
 import { makeProjectKeys } from "./ProjectKeys.ts"
@@ -23,6 +24,7 @@ export interface Creator {
   /** Whose roles count when the slug was another project's. */
   readonly caller: Principal | null
   readonly ownerId: UserId | null
+  readonly auth?: AuthSettings | undefined
 }
 
 /** Makes the function that writes a new project's rows, with keys of its own. Run it in a transaction. */
@@ -41,7 +43,7 @@ export const makeInsertProject = Effect.gen(function* () {
     { id, org_id: orgId, orchestrator, region, site, hub_id }: Pick<ProjectRow, "id" | "org_id"> & Destination,
     input: NewProject,
     template: Template,
-    { caller, ownerId }: Creator,
+    { caller, ownerId, auth }: Creator,
   ) {
     if (!(yield* orgs.lock(orgId))) return yield* NotFound.of("org")
     yield* guards.roomForProject(orgId)
@@ -52,7 +54,7 @@ export const makeInsertProject = Effect.gen(function* () {
       org_id: orgId,
       instance_id: yield* instanceFor(
         { org_id: orgId, template: template.name, orchestrator, region, site },
-        template.multi_project ? null : id,
+        canShare(template) ? null : id,
         hub_id,
       ),
       orchestrator,
@@ -61,7 +63,7 @@ export const makeInsertProject = Effect.gen(function* () {
       name: input.name,
       template: template.name,
       visibility: input.visibility ?? "private",
-      is_dedicated: !template.multi_project,
+      is_dedicated: !canShare(template),
       is_deleting: false,
       is_fenced: false,
       is_archived: false,
@@ -69,7 +71,7 @@ export const makeInsertProject = Effect.gen(function* () {
       idle_timeout_seconds: input.idle_timeout_seconds ?? defaultIdleTimeoutSeconds,
       keep_alive: input.keep_alive ?? false,
       passive: { ...passiveDefaults, ...input.passive },
-      sealed_keys: yield* projectKeys.generateSealed(id, template.key_format),
+      sealed_keys: yield* projectKeys.generateSealed(id, template.key_format, { auth }),
       created_at: yield* DateTime.now,
     }
     const claim = { caller, isChosen: input.slug !== undefined, isConfirmed: input.take_retired_slug === true }

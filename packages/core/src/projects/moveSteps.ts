@@ -49,9 +49,15 @@ const events: Readonly<Record<string, string>> = {
   promote: "project.promoted",
   demote: "project.demoted",
   move: "project.moved",
+  convert: "project.converted",
 }
 
-/** The one operation behind promote, demote, transfer and move. */
+const recorded: Readonly<Record<string, ReadonlyArray<keyof Place>>> = {
+  move: ["orchestrator", "region", "site"],
+  convert: ["template"],
+}
+
+/** The one operation behind promote, demote, transfer, move and convert. */
 export const makeMoveSteps = Effect.gen(function* () {
   const sql = yield* SqlClient.SqlClient
   const store = yield* makeProjectStore
@@ -107,7 +113,7 @@ export const makeMoveSteps = Effect.gen(function* () {
     yield* reseat(project, to, cluster.roll.at(to.site)?.id ?? cluster.id)
     yield* store.setFenced(project.id, false)
     const event = events[operation.kind]
-    const details = operation.kind === "move" ? Struct.pick(to, ["orchestrator", "region", "site"]) : {}
+    const details = Struct.pick(to, recorded[operation.kind] ?? [])
     yield* event === undefined ? changeOrg(project, input) : audit.record(event, ofProject(project), details)
   })
 

@@ -23,7 +23,7 @@ export const makeReseat = Effect.gen(function* () {
     const instance_id = keepsInstance
       ? project.instance_id
       : yield* instanceFor(to, to.is_dedicated ? project.id : null, hubId)
-    yield* store.place(project.id, { ...Struct.omit(placeOf(to), ["template"]), instance_id })
+    yield* store.place(project.id, { ...placeOf(to), instance_id })
     yield* instances.removeIfUnused(project.instance_id)
   })
 })

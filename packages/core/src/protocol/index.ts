@@ -4,7 +4,9 @@
  * Every runtime process loads this module, so it imports Schema alone and not the `effect` barrel.
  */
 import * as Schema from "effect/Schema"
+import { AuthSettings } from "./auth.ts"
 
+export { AuthMail, AuthSettings, MailHeader, maxMailHeaderLength, OAuthClient } from "./auth.ts"
 export { decodeText, migrationNames } from "./files.ts"
 export { ControlPath, Header, reservedHeaderPrefix, Variable } from "./names.ts"
 
@@ -13,6 +15,7 @@ export const ProjectSettings = Schema.Struct({
   publishable_key: Schema.NonEmptyString,
   secret_key: Schema.NonEmptyString,
   jwt_secret: Schema.String.check(Schema.isMinLength(32)),
+  auth: Schema.optionalKey(AuthSettings),
   /** The runtime secrets that are granted to the project. */
   secrets: Schema.optionalKey(Schema.Record(Schema.String, Schema.String)),
 })
@@ -57,6 +60,11 @@ export const TableInfo = Schema.Struct({
 export type TableInfo = typeof TableInfo.Type
 
 export const TableList = Schema.Struct({ items: Schema.Array(TableInfo) })
+
+export const GeneratedTypes = Schema.Struct({ typescript: Schema.String })
+
+/** The code of a migration that `lite` refuses and Postgres may take. */
+export const needsPostgresCode = "needs_postgres"
 
 /** One Postgres statement that reads or writes rows. It runs with no row-level security. */
 export const QueryRequest = Schema.Struct({

@@ -10,6 +10,10 @@ export const Header = {
   project: "x-roost-project",
   /** How many bytes the project may hold, if it has a limit. Past it, the backend refuses what would add data. */
   storageLimit: "x-roost-storage-limit",
+  /** Present while the project has sent as much mail as it may. */
+  mailUsedUp: "x-roost-mail-used-up",
+  /** In a multi-project backend's response: `MailHeader`, the mail that the hub is to send. */
+  mail: "x-roost-mail",
   /** Marks a call that the hub makes itself. Forwarded requests carry the token too, so that cannot tell them apart. */
   control: "x-roost-control",
   /** The attributes for a sampled request's spans, as a query string. */
@@ -25,6 +29,8 @@ export const Header = {
 export const Variable = {
   /** A secret made for one start of one multi-project instance. */
   token: "ROOST_INSTANCE_TOKEN",
+  /** `sqlite`, which is the default, or `postgres`. */
+  engine: "ROOST_ENGINE",
   /** `1` in a spare: a runtime that boots without a tenant and then reads its `SpareAssignment`. */
   spare: "ROOST_SPARE",
 } as const
@@ -36,6 +42,10 @@ export const ControlPath = {
   migrations: "/_roost/migrations",
   /** `GET`. Answers `TableList`. */
   tables: "/_roost/tables",
+  /** `GET`. Answers `GeneratedTypes`. */
+  types: "/_roost/types",
+  /** `POST`. Copies the project's data into Postgres, beside it. Answers 200 at once, and at the end `null` or a `ControlFailure`. */
+  preparePostgres: "/_roost/prepare-postgres",
   /** `POST`. Takes `QueryRequest`, and answers `QueryResult`. */
   query: "/_roost/query",
   /** `POST`. Closes the project's files and refuses the project until the process ends. Answers 204. */

@@ -18,6 +18,8 @@ export interface Excess {
   readonly retryAfterSeconds: number
 }
 
+const hourMillis = 3_600_000
+
 type Totals = Pick<ProjectLimits, "calls_per_month" | "egress_bytes_per_month">
 
 const monthlyExcess = (limits: Totals, tally: Tally, isOrgs: boolean, now: number): Excess | null => {
@@ -42,6 +44,8 @@ export class Allowance {
   /** Open requests and WebSockets. */
   connections = 0
   private bucket: TokenBucket | null = null
+  /** When each mail of the last hour was sent, oldest first. */
+  private mailTimes: Array<number> | null = null
 
   constructor(limits: ProjectLimits, account: Account) {
     this.limits = limits
@@ -68,6 +72,23 @@ export class Allowance {
     this.connections--
     if (wasServed) return
     for (const tally of [this.tally, this.account.tally]) tally.calls = Math.max(0, tally.calls - 1)
+  }
+
+  hasMailLeft(now: number): boolean {
+    const limit = this.limits.mails_per_hour
+    return limit === null || (limit > 0 && (this.mailTimes?.at(-limit) ?? -Infinity) <= now - hourMillis)
+  }
+
+  /** Counts a mail, unless that would pass the limit. */
+  takeMail(now: number): boolean {
+    if (!this.hasMailLeft(now)) return false
+    const times = (this.mailTimes ??= [])
+    times.push(now)
+    times.splice(
+      0,
+      times.findIndex((time) => time > now - hourMillis),
+    )
+    return true
   }
 
   addEgress(bytes: number): void {

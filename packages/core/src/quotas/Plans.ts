@@ -4,10 +4,10 @@ import { Audit, ofPlatform } from "../audit/Audit.ts"
 import { Conflict, NotFound } from "../Errors.ts"
 import { ChangeFeed } from "../ports/ChangeFeed.ts"
 import { transaction } from "../store/query.ts"
-import { defaultPlan, type NewPlan, type Overrides, type Plan, unlimited } from "./Quota.ts"
+import { defaultPlan, type NewPlan, type Overrides, type Plan, defaultLimits } from "./Quota.ts"
 import { makeQuotaStore } from "./QuotaStore.ts"
 
-const present = (name: string, limits: Overrides): Plan => ({ name, ...unlimited, ...limits })
+const present = (name: string, limits: Overrides): Plan => ({ name, ...defaultLimits, ...limits })
 
 const make = Effect.gen(function* () {
   const sql = yield* SqlClient.SqlClient

@@ -12,6 +12,8 @@ const eachFields = {
   concurrency: upTo(1_000_000),
   /** Open requests, waiting or not, and WebSockets. */
   connections: upTo(1_000_000),
+  /** What the project sends its users through the hub's mailer. */
+  mails_per_hour: Schema.NullOr(intBetween(0, 100_000)),
   cpu_cores: Schema.NullOr(
     Schema.Finite.check(Schema.isBetween({ minimum: 0.01, maximum: 1024 }, { message: "must be from 0.01 to 1024" })),
   ),
@@ -42,10 +44,12 @@ export const Overrides = Limits.mapFields(Struct.map(Schema.optionalKey))
 export type Overrides = typeof Overrides.Type
 export const OverridesJson = Schema.fromJsonString(Overrides)
 
-export const unlimited: Limits = {
+export const defaultLimits: Limits = {
   requests_per_second: null,
   concurrency: null,
   connections: null,
+  // Mail goes out under the operator's name, at the word of anyone who has a publishable key.
+  mails_per_hour: 30,
   cpu_cores: null,
   memory_bytes: null,
   calls_per_month: null,

@@ -1,4 +1,4 @@
-import { type Limits, unlimited } from "./Quota.ts"
+import { type Limits, defaultLimits } from "./Quota.ts"
 
 export const monthOf = (now: number): { readonly start: number; readonly end: number } => {
   const date = new Date(now)
@@ -27,5 +27,5 @@ export class Tally {
 /** What an org's routes share. */
 export class Account {
   readonly tally = new Tally()
-  limits: Limits = unlimited
+  limits: Limits = defaultLimits
 }

@@ -1,8 +1,8 @@
 /** How the levels of a quota combine: a plan, its org's overrides, and a project's. */
 import { Struct } from "effect"
-import { type Limits, orgOnlyLimits, type Overrides, type ProjectLimits, unlimited } from "./Quota.ts"
+import { type Limits, orgOnlyLimits, type Overrides, type ProjectLimits, defaultLimits } from "./Quota.ts"
 
-export const orgLimits = (plan: Overrides, org: Overrides): Limits => ({ ...unlimited, ...plan, ...org })
+export const orgLimits = (plan: Overrides, org: Overrides): Limits => ({ ...defaultLimits, ...plan, ...org })
 
 /** What a project is held to by itself. The org's totals are not inherited, since they hold for all projects together. */
 export const ownLimits = (org: Limits, project: Overrides): ProjectLimits => ({

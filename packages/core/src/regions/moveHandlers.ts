@@ -10,6 +10,7 @@ import { makeChoosePlacement } from "../placement/choosePlacement.ts"
 import { ChangeFeed } from "../ports/ChangeFeed.ts"
 import { unknownTemplate } from "../projects/insertProject.ts"
 import { makeOrgGuards } from "../quotas/orgGuards.ts"
+import { canShare } from "../templates/Template.ts"
 import { Templates } from "../templates/Templates.ts"
 import type { Parts } from "../volumes/partStreams.ts"
 import { volumeOf } from "../volumes/ProjectVolume.ts"
@@ -56,7 +57,7 @@ export const makeMoveHandlers = Effect.gen(function* () {
         yield* fetchOrg(project.org_id)
         yield* guards.roomForProject(project.org_id)
         const template = (yield* templates.find(project.template)) ?? (yield* unknownTemplate(project.template))
-        if (!project.is_dedicated && !template.multi_project)
+        if (!project.is_dedicated && !canShare(template))
           return yield* InvalidInput.field("region", `its template "${template.name}" has no shared instances`)
         const request = { ...(accounts === null && { region }), ...(orchestrator !== null && { orchestrator }) }
         const to = yield* choosePlacement(template, request, {

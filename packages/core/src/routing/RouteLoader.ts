@@ -93,7 +93,7 @@ export const makeRouteLoader = Effect.gen(function* () {
       Effect.fnUntraced(function* (row) {
         const template = known.get(row.template) ?? (yield* templates.find(row.template)) ?? missingTemplate(row)
         known.set(row.template, template)
-        const keys = yield* projectKeys.open(row.id, row.sealed_keys)
+        const { auth, ...keys } = yield* projectKeys.open(row.id, row.sealed_keys)
         const own = { ...keys, url: address.projectUrl(row.slug) }
         const secrets = secretsOf(row.id)
         const hasSecrets = Object.keys(secrets).length > 0
@@ -111,7 +111,9 @@ export const makeRouteLoader = Effect.gen(function* () {
           limits: limits.own,
           orgLimits: limits.org,
           isBlocked: row.blocked_reason !== null,
-          projectHeader: template.multi_project ? encodeProjectHeader(hasSecrets ? { ...own, secrets } : own) : null,
+          projectHeader: template.multi_project
+            ? encodeProjectHeader({ ...own, ...(auth && { auth }), ...(hasSecrets && { secrets }) })
+            : null,
           retiredSlugs: retired.get(row.id)?.map(({ slug }) => slug) ?? none,
           domains: domains.get(row.id)?.flatMap(({ pattern }) => parsePattern(pattern) ?? []) ?? none,
           isPublic: !row.is_deleting,

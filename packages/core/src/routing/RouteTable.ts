@@ -4,7 +4,7 @@ import { wildcardOf } from "../domains/pattern.ts"
 import { Lifecycle } from "../lifecycle/Lifecycle.ts"
 import type { InstanceDefinition } from "../lifecycle/Supervisor.ts"
 import { elsewhere } from "../lifecycle/Tenant.ts"
-import { unlimited } from "../quotas/Quota.ts"
+import { defaultLimits } from "../quotas/Quota.ts"
 import { Account } from "../quotas/Tally.ts"
 import { Meter } from "../usage/Meter.ts"
 import { type HeldRequests, projectDeleted, Route, type RouteSettings } from "./Route.ts"
@@ -115,7 +115,7 @@ const make = Effect.fnUntraced(function* ({ maxHeldRequests = defaultMaxHeldRequ
           isArchived: false,
           keepAlive: false,
           heldUntil: 0,
-          limits: unlimited,
+          limits: defaultLimits,
           isBlocked: false,
         }
         const door = new Route({ ...settings, ...open }, supervisor, { ...heldRequests, count: 0 }, new Account())

@@ -7,9 +7,11 @@ import {
   AppliedMigration,
   ControlFailure,
   ControlPath,
+  GeneratedTypes,
   Header,
   MigrationHistory,
   type MigrationRequest,
+  needsPostgresCode,
   type QueryRequest,
   QueryResult,
   TableList,
@@ -72,8 +74,13 @@ const make = Effect.gen(function* () {
       if (response.status < 300) return response
       const failure = yield* Effect.mapError(HttpClientResponse.schemaBodyJson(ControlFailure)(response), noAnswer)
       if (response.status === 409) return yield* new Conflict(failure)
-      if (response.status < 500) return yield* new InvalidInput({ ...failure, fields: { sql: failure.message } })
-      return yield* new Unavailable(failure)
+      if (response.status >= 500) return yield* new Unavailable(failure)
+      const canConvert = failure.code === needsPostgresCode && run.template.converts_to !== null
+      const advice = canConvert
+        ? ` To convert the project, with its data, users and keys, run: roost projects convert ${route.settings.slug}`
+        : ""
+      const message = failure.message + advice
+      return yield* new InvalidInput({ code: failure.code, message, fields: { sql: message } })
     },
     Effect.timeoutOrElse({ duration: callTimeout, orElse: () => Effect.fail(noAnswer()) }),
     // The headers hold the project's keys, which must stay out of traces.
@@ -109,6 +116,14 @@ const make = Effect.gen(function* () {
       ),
     listTables: (projectId: string) => call(projectId, HttpClientRequest.get(ControlPath.tables), body(TableList)),
 
+    generateTypes: (projectId: string) =>
+      call(projectId, HttpClientRequest.get(ControlPath.types), body(GeneratedTypes)),
+    /** For a project that is fenced. It takes as long as the data is large. */
+    preparePostgres: Effect.fnUntraced(function* (projectId: string) {
+      const response = yield* sendAside(yield* routeOf(projectId), HttpClientRequest.post(ControlPath.preparePostgres))
+      const failure = yield* Effect.mapError(body(Schema.NullOr(ControlFailure))(response), noAnswer)
+      return yield* failure === null ? Effect.void : Effect.fail(new Conflict(failure))
+    }, Effect.scoped),
     listMigrations: (projectId: string) =>
       call(projectId, HttpClientRequest.get(ControlPath.migrations), body(MigrationHistory)),
     /** Makes a shared instance close a project's files for good. */

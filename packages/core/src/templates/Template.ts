@@ -37,6 +37,8 @@ export const TemplateSpec = Schema.Struct({
   stop_grace_seconds: intBetween(0, 3600),
   suspend_seconds: intBetween(0, 31_536_000),
   multi_project: Schema.Boolean,
+  dedicated_only: Schema.Boolean,
+  converts_to: Schema.NullOr(Slug),
   runs_tenant_code: Schema.Boolean,
   key_format: Schema.Literals(["supabase", "sblite"]),
   backup_mode: Schema.Literals(["stop", "live"]),
@@ -56,6 +58,10 @@ export const TemplateSpec = Schema.Struct({
 })
 export type TemplateSpec = typeof TemplateSpec.Type
 
+/** Whether an org's projects of the template can share an instance, as new ones then do. */
+export const canShare = (template: Pick<TemplateSpec, "multi_project" | "dedicated_only"> | undefined): boolean =>
+  template !== undefined && template.multi_project && !template.dedicated_only
+
 export const templateDefaults: Omit<TemplateSpec, "health_path"> = {
   description: null,
   command: null,
@@ -66,6 +72,8 @@ export const templateDefaults: Omit<TemplateSpec, "health_path"> = {
   stop_grace_seconds: 10,
   suspend_seconds: 0,
   multi_project: false,
+  dedicated_only: false,
+  converts_to: null,
   runs_tenant_code: false,
   key_format: "supabase",
   backup_mode: "stop",
@@ -93,8 +101,8 @@ export const NewTemplate = Schema.Struct({
 })
 export type NewTemplate = typeof NewTemplate.Type
 
-/** The two fields left out decide where a project's data is and what its keys look like, so they are set once. */
-export const TemplateChanges = optionalSpec.mapFields(Struct.omit(["multi_project", "key_format"]))
+/** The fields left out decide where a project's data is and what its keys look like, so they are set once. */
+export const TemplateChanges = optionalSpec.mapFields(Struct.omit(["multi_project", "dedicated_only", "key_format"]))
 export type TemplateChanges = typeof TemplateChanges.Type
 
 /** A template that comes with the hub's code rather than from its store. */

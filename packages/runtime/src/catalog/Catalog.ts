@@ -92,6 +92,10 @@ export interface Table {
   indexes: Array<Index>
   rowSecurity: boolean
   policies: Array<Policy>
+  /** In `supabase_realtime`. */
+  isPublished?: boolean
+  /** `REPLICA IDENTITY FULL`. */
+  sendsOldRows?: boolean
 }
 
 /** A view. `invoker` is absent when the migration did not say whose rights it reads with. */
@@ -130,6 +134,8 @@ export interface Catalog {
   enums: Array<{ readonly name: string; readonly values: Array<string> }>
   functions: Array<TriggerFunction>
   triggers: Array<Trigger>
+  /** `supabase_realtime` has been dropped. */
+  hasNoPublication?: boolean
 }
 
 /** The catalog of a project with no migrations. */

@@ -2,10 +2,11 @@ import { mkdirSync } from "node:fs"
 import { join } from "node:path"
 import { DatabaseSync } from "node:sqlite"
 import type { Catalog } from "../catalog/Catalog.ts"
-import { Refusal } from "../Refusal.ts"
-import { initializeIfEmpty, readCatalog } from "./metadata.ts"
+import { databaseFile } from "../project/layout.ts"
+import { databaseInUse } from "../project/refusals.ts"
+import { initializeIfEmpty, readCatalog, upgrade } from "./metadata.ts"
 import { Session } from "./Session.ts"
-import { sqliteCodeOf } from "./sqliteCode.ts"
+import { sqliteBusy, sqliteCodeOf } from "./sqliteCode.ts"
 
 /** A project's open database. */
 export interface Database {
@@ -14,11 +15,6 @@ export interface Database {
   /** As it was when the database was opened. */
   readonly catalog: Catalog
 }
-
-/** The database's name inside a project's folder. */
-export const databaseFile = "database.sqlite"
-
-const sqliteBusy = 5
 
 // The exclusive lock is what keeps a second process out, and the kernel drops it when its holder dies.
 // POSIX also drops it when this process closes any other descriptor of the file, so never read it with `fs` here.
@@ -42,10 +38,9 @@ export const openDatabase = (folder: string): Database => {
     sqlite.exec(settings)
     const session = new Session(sqlite)
     initializeIfEmpty(sqlite)
-    return { sqlite, session, catalog: readCatalog(sqlite) }
+    return { sqlite, session, catalog: upgrade(sqlite, readCatalog(sqlite)) }
   } catch (cause) {
     sqlite.close()
-    if (sqliteCodeOf(cause) !== sqliteBusy) throw cause
-    throw new Refusal(503, "database_in_use", "The project's database is open in another process.", { cause })
+    throw sqliteCodeOf(cause) === sqliteBusy ? databaseInUse(cause) : cause
   }
 }

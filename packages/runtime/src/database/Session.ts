@@ -1,21 +1,6 @@
 import type { DatabaseSync, SQLOutputValue } from "node:sqlite"
-
-/** Who a statement runs for. */
-export interface Caller {
-  readonly role: string
-  readonly userId: string | null
-  readonly claims: unknown
-}
-
-/** An error with a Postgres SQLSTATE, which is what supabase-js clients look at. */
-export class SqlStateError extends Error {
-  readonly sqlState: string
-
-  constructor(sqlState: string, message: string) {
-    super(message)
-    this.sqlState = sqlState
-  }
-}
+import type { Caller } from "../project/Caller.ts"
+import { SqlStateError } from "../project/SqlStateError.ts"
 
 // Supabase puts a user's metadata in their token and policies rely on it, but the library's tokens have none.
 const claimsOf = (sqlite: DatabaseSync, { userId, claims }: Caller): string => {
@@ -36,10 +21,19 @@ const splitPart = (text: SQLOutputValue, delimiter: SQLOutputValue, position: SQ
   return parts.at(index > 0 ? index - 1 : index) ?? ""
 }
 
+const stringToArray = (text: SQLOutputValue, delimiter: SQLOutputValue): string | null => {
+  if (text === null) return null
+  const whole = String(text)
+  if (delimiter === null) return JSON.stringify(Array.from(whole))
+  return JSON.stringify(whole === "" ? [] : delimiter === "" ? [whole] : whole.split(String(delimiter)))
+}
+
 /** The state behind the SQL functions that policies, defaults and triggers call. One for each connection. */
 export class Session {
   /** Absent in migrations and in the Auth API's own statements. */
   caller: Caller | undefined
+  /** Whether Storage or Realtime is calling. The Data API cannot reach their tables. */
+  reachesSystemTables = false
   /** The name of the write check that the running statement has switched on. */
   check: string | undefined
   /** Whether a trigger is writing its assignments to a row. */
@@ -53,6 +47,9 @@ export class Session {
     sqlite.function("auth_uid", stable, () => this.caller?.userId ?? null)
     sqlite.function("auth_role", stable, () => this.caller?.role ?? null)
     sqlite.function("auth_jwt", stable, () => (this.caller === undefined ? null : claimsOf(sqlite, this.caller)))
+    sqlite.function("realtime_topic", stable, () => this.caller?.topic ?? null)
+    sqlite.function("storage_operation", stable, () => this.caller?.operation ?? null)
+    sqlite.function("string_to_array", stable, stringToArray)
     sqlite.function("split_part", stable, splitPart)
     sqlite.function("roost_unreadable", stable, (value, type) => {
       if (value === null) return null

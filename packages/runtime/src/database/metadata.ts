@@ -4,11 +4,15 @@ import type { AppliedMigration } from "@roosthub/core/protocol"
 import { hash } from "node:crypto"
 import type { DatabaseSync } from "node:sqlite"
 import { type Catalog, emptyCatalog } from "../catalog/Catalog.ts"
+import { tableDefinition } from "../catalog/definitions.ts"
+import { systemTables } from "../catalog/systemTables.ts"
+import type { Migration } from "../project/Migration.ts"
+import { newerFormat } from "../project/refusals.ts"
 import { Refusal } from "../Refusal.ts"
 import { authSchema } from "./authSchema.ts"
 
 /** The layout of the database and of the catalog's JSON, kept in `PRAGMA user_version`. */
-export const formatVersion = 1
+export const formatVersion = 2
 
 const roostSchema = `
 CREATE TABLE "roost.catalog" (
@@ -34,6 +38,8 @@ const fingerprint = (sqlite: DatabaseSync, catalog: string): string => {
 const exists = (sqlite: DatabaseSync, pattern: string): boolean =>
   sqlite.prepare("SELECT 1 FROM sqlite_schema WHERE name GLOB ? LIMIT 1").get(pattern) !== undefined
 
+const versionOf = (sqlite: DatabaseSync): number => Number(sqlite.prepare("PRAGMA user_version").get()?.user_version)
+
 const untrusted = (why: string): Refusal =>
   new Refusal(
     500,
@@ -48,24 +54,41 @@ export const writeCatalog = (sqlite: DatabaseSync, catalog: Catalog): void => {
   sqlite.prepare(`REPLACE INTO "roost.catalog" VALUES (1, ?, ?)`).run(json, fingerprint(sqlite, json))
 }
 
-/** Lays out a database that holds nothing yet. Any other is left as it is. */
+/** Lays out a database that holds nothing yet, in the first format. Any other is left as it is. */
 export const initializeIfEmpty = (sqlite: DatabaseSync): void => {
   if (exists(sqlite, "*")) return
-  sqlite.exec(`BEGIN; ${authSchema} ${roostSchema} PRAGMA user_version = ${formatVersion};`)
+  sqlite.exec(`BEGIN; ${authSchema} ${roostSchema} PRAGMA user_version = 1;`)
   writeCatalog(sqlite, emptyCatalog())
   sqlite.exec("COMMIT")
 }
 
 /** Reads the catalog, and refuses a database that it does not describe exactly. */
 export const readCatalog = (sqlite: DatabaseSync): Catalog => {
-  if (Number(sqlite.prepare("PRAGMA user_version").get()?.user_version) > formatVersion) {
-    throw new Refusal(500, "newer_format", "The project's database was written by a newer Roost. Upgrade this one.")
-  }
+  if (versionOf(sqlite) > formatVersion) throw newerFormat()
   const row = exists(sqlite, "roost.catalog") ? sqlite.prepare(`SELECT * FROM "roost.catalog"`).get() : undefined
   if (typeof row?.catalog !== "string") throw untrusted("is missing")
   if (row.fingerprint !== fingerprint(sqlite, row.catalog)) throw untrusted("does not match its tables")
   // The fingerprint has shown that `writeCatalog` wrote this very text.
   return JSON.parse(row.catalog)
+}
+
+/** Brings a database of an earlier format to the present one. Format 1 lacks the tables of Storage and Realtime. */
+export const upgrade = (sqlite: DatabaseSync, catalog: Catalog): Catalog => {
+  if (versionOf(sqlite) === formatVersion) return catalog
+  const added = systemTables()
+  const upgraded = { ...catalog, tables: [...catalog.tables, ...added] }
+  sqlite.exec(
+    `BEGIN; ${added.map((table) => tableDefinition(upgraded, table)).join(";")}; PRAGMA user_version = ${formatVersion}`,
+  )
+  writeCatalog(sqlite, upgraded)
+  sqlite.exec("COMMIT")
+  return upgraded
+}
+
+/** The history with each migration's SQL, oldest first. */
+export const readMigrations = (sqlite: DatabaseSync): ReadonlyArray<AppliedMigration & Migration> => {
+  const textOf = sqlite.prepare(`SELECT sql FROM "roost.migrations" WHERE name = ?`)
+  return readHistory(sqlite).map((applied) => ({ ...applied, sql: String(textOf.get(applied.name)?.sql) }))
 }
 
 /** The applied migrations, oldest first. */

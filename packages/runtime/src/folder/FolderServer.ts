@@ -3,9 +3,10 @@ import { existsSync, mkdirSync, readdirSync, statSync, writeFileSync } from "nod
 import { isIPv6 } from "node:net"
 import { join, resolve } from "node:path"
 import { type HttpServer, type HttpServerOptions, listen } from "../http/HttpServer.ts"
-import { servePublicApi } from "../http/publicApi.ts"
-import type { Mail } from "../lite/LiteApi.ts"
-import { defaultMigrationSeconds, Project } from "../project/Project.ts"
+import { type Outbox, servePublicApi, serveSocket, wantsSocket } from "../http/publicApi.ts"
+import { defaultMigrationSeconds, defaultStatementSeconds } from "../project/Engine.ts"
+import { isOnPostgres } from "../project/layout.ts"
+import { Project, type UseProject } from "../project/Project.ts"
 import { messageOf, Refusal, systemCodeOf } from "../Refusal.ts"
 import { Semaphore } from "../Semaphore.ts"
 import { loadKeys } from "./keys.ts"
@@ -18,8 +19,10 @@ export interface FolderServer {
   readonly stop: () => Promise<void>
 }
 
-const printMail = (mail: Mail): void =>
-  console.log(`Mail to ${mail.to} (not sent): ${mail.subject}\n${mail.text ?? ""}`)
+const printing: Outbox = {
+  add: (mail) => console.log(`Mail to ${mail.to} (not sent): ${mail.subject}\n${mail.text}`),
+  settle: (answer) => answer,
+}
 
 const prepareDataDir = (dataDir: string): void => {
   // A folder that has other things in it is someone's own, and must not vanish from their repository.
@@ -29,7 +32,7 @@ const prepareDataDir = (dataDir: string): void => {
 }
 
 const lock = (project: Project, dataDir: string): Promise<unknown> =>
-  project.history().catch((cause: unknown) => {
+  project.engine.history().catch((cause: unknown) => {
     const isInUse = cause instanceof Refusal && cause.code === "database_in_use"
     const why = isInUse ? "another server is using it. Stop that one, or choose another data folder." : messageOf(cause)
     throw new Error(`Cannot open the data in ${dataDir}: ${why}`, { cause })
@@ -49,13 +52,18 @@ const urlOf = (host: string, port: number): string => {
 const serve = async (options: FolderOptions, dataDir: string, project: Project): Promise<FolderServer> => {
   await lock(project, dataDir)
   const keys = loadKeys(dataDir)
-  const migrations = new MigrationFolder(resolve(options.dir, "supabase", "migrations"), dataDir, project)
+  const migrations = new MigrationFolder(resolve(options.dir, "supabase", "migrations"), dataDir, project.engine)
   const applied = await migrations.apply()
 
+  const use: UseProject = (work) => work(project)
   const server = await bind({
     host: options.host,
     port: options.port,
-    handle: (request, response) => servePublicApi(request, response, (call) => project.fetch(call, settings)),
+    handle: (request, response) => servePublicApi(request, response, { settings }, use, () => printing),
+    sockets: {
+      wants: wantsSocket,
+      handle: (request, socket, head) => serveSocket(request, socket, head, { settings }, use),
+    },
     onFault: (error) => console.error(error),
   })
   const settings: ProjectSettings = { ...keys, url: urlOf(options.host, server.port) }
@@ -78,11 +86,11 @@ export const startFolderServer = async (options: FolderOptions): Promise<FolderS
   if (!existsSync(dir) || !statSync(dir).isDirectory()) throw new Error(`There is no folder at ${dir}.`)
   const dataDir = resolve(options.dataDir ?? join(dir, ".roost"))
   prepareDataDir(dataDir)
-  const project = new Project({
+  const project = new Project(options.template === "lite-pg" || isOnPostgres(dataDir) ? "postgres" : "sqlite", {
     folder: dataDir,
     migrationSeconds: defaultMigrationSeconds,
     migrators: new Semaphore(1),
-    onMail: printMail,
+    statementSeconds: defaultStatementSeconds,
   })
   try {
     return await serve(options, dataDir, project)

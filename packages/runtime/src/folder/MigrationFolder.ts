@@ -1,32 +1,37 @@
-import { decodeText, maxMigrationLength, migrationNames } from "@roosthub/core/protocol"
+import { decodeText, maxMigrationLength, migrationNames, needsPostgresCode } from "@roosthub/core/protocol"
 import { readdir, readFile, stat } from "node:fs/promises"
 import { join } from "node:path"
 import { setTimeout as sleep } from "node:timers/promises"
+import type { Engine } from "../project/Engine.ts"
 import { makeMigration, type Migration } from "../project/Migration.ts"
-import type { Project } from "../project/Project.ts"
-import { messageOf, systemCodeOf } from "../Refusal.ts"
+import { messageOf, Refusal, systemCodeOf } from "../Refusal.ts"
 
 const pollMillis = 250
+
+const withAdvice = (cause: unknown): never => {
+  if (!(cause instanceof Refusal) || cause.code !== needsPostgresCode) throw cause
+  throw new Error(`${cause.message} To convert the data and go on, run: roost dev --template lite-pg`, { cause })
+}
 
 /** A `supabase/migrations` folder, and the project that its files are applied to. */
 export class MigrationFolder {
   readonly #path: string
   readonly #dataDir: string
-  readonly #project: Project
+  readonly #engine: Engine
   /** The folder's state when its files were last read. */
   #tried = ""
 
-  constructor(path: string, dataDir: string, project: Project) {
+  constructor(path: string, dataDir: string, engine: Engine) {
     this.#path = path
     this.#dataDir = dataDir
-    this.#project = project
+    this.#engine = engine
   }
 
   /** Applies the files that are new, in name order, and gives their names. */
   async apply(): Promise<Array<string>> {
     this.#tried = await this.#state()
     const files = await Promise.all((await this.#names()).map((name) => this.#read(name)))
-    const applied = new Map((await this.#project.history()).map(({ name, checksum }) => [name, checksum]))
+    const applied = new Map((await this.#engine.history()).map(({ name, checksum }) => [name, checksum]))
     const edited = files.find(({ name, checksum }) => applied.has(name) && applied.get(name) !== checksum)
     if (edited !== undefined) {
       throw new Error(
@@ -36,7 +41,7 @@ export class MigrationFolder {
     }
     // A new file is empty until its author saves it, and applying it then would make the first save an edit.
     const pending = files.filter(({ name, sql }) => !applied.has(name) && sql.trim() !== "")
-    if (pending.length > 0) await this.#project.migrate(pending)
+    if (pending.length > 0) await this.#engine.migrate(pending).catch(withAdvice)
     return pending.map(({ name }) => name)
   }
 

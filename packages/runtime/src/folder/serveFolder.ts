@@ -10,6 +10,8 @@ export interface FolderOptions {
   readonly host: string
   /** 0 takes any free port. */
   readonly port: number
+  /** `lite` by default. `lite-pg` converts the data, which is served so from then on. */
+  readonly template?: "lite" | "lite-pg" | undefined
   /** Where the database and keys are kept. By default `.roost` in `dir`. */
   readonly dataDir?: string | undefined
 }

@@ -35,5 +35,17 @@ export const sendJson = (response: ServerResponse, status: number, body: unknown
 /** The request's path as it was sent, without its query. */
 export const pathOf = (request: IncomingMessage): string => request.url?.split("?", 1)[0] ?? ""
 
+export const queryOf = ({ url = "" }: IncomingMessage): URLSearchParams =>
+  new URLSearchParams(url.includes("?") ? url.slice(url.indexOf("?")) : "")
+
+/** One or more segments of a path, without their escapes. */
+export const decodePath = (path: string): string => {
+  try {
+    return decodeURIComponent(path)
+  } catch (cause) {
+    throw new Refusal(400, "invalid_request", 'The path has a "%" that begins no escape. Write it as %25.', { cause })
+  }
+}
+
 /** The answer for any path that is not served. */
-export const notFound = (): Refusal => new Refusal(404, "not_found", "Only /rest/v1 and /auth/v1 are served here.")
+export const notFound = (): Refusal => new Refusal(404, "not_found", "Nothing is served at this path.")

@@ -2,29 +2,24 @@
 
 import { Header, reservedHeaderPrefix } from "@roosthub/core/protocol"
 import type { IncomingMessage, ServerResponse } from "node:http"
+import type { Duplex } from "node:stream"
+import { currentMailer, type Mailer } from "../project/mail.ts"
+import type { UseProject, Visit } from "../project/Project.ts"
 import { Refusal } from "../Refusal.ts"
-import { notFound, pathOf, readBody, sendJson } from "./exchange.ts"
+import { notFound, pathOf, sendJson } from "./exchange.ts"
+import { sendAnswer, toFetchRequest } from "./libraryCall.ts"
 
-const apis = ["/rest/v1", "/auth/v1"]
+const apis = ["/rest/v1", "/auth/v1", "/storage/v1", "/realtime/v1"]
 const methods = ["GET", "HEAD", "POST", "PUT", "PATCH", "DELETE", "OPTIONS"]
-const bodyLimitMebibytes = 10
 
-// Anything that a URL parser or a router might resolve to another path: dot segments, doubled, encoded or back slashes.
-const ambiguous = /\/(\.|%2e){1,2}(\/|$)|\/\/|[\\#]|%2f|%5c/i
-
-const isServed = (path: string): boolean =>
-  !ambiguous.test(path) && apis.some((api) => path === api || path.startsWith(`${api}/`))
-
-const toFetchRequest = async (request: IncomingMessage, method: string): Promise<Request> => {
-  const headers: Array<[string, string]> = []
-  for (const [name, value] of Object.entries(request.headers)) {
-    if (name === Header.databasePath || name.startsWith(reservedHeaderPrefix)) continue
-    if (typeof value === "string") headers.push([name, value])
-  }
-  const body = method === "GET" || method === "HEAD" ? undefined : await readBody(request, bodyLimitMebibytes)
-  // The library takes the public address from its settings, so the client's `Host` has no say in links.
-  return new Request(`http://localhost${request.url}`, { method, headers, body: body?.length ? body : null })
+/** Where a request's auth mail goes. `settle` has the last word on the answer. */
+export interface Outbox {
+  readonly add: Mailer
+  readonly settle: (answer: Response) => Response
 }
+
+const isClients = (header: string): boolean =>
+  header !== Header.databasePath && !header.startsWith(reservedHeaderPrefix)
 
 const answerPreflight = (request: IncomingMessage, response: ServerResponse): void => {
   response.writeHead(204, {
@@ -35,27 +30,52 @@ const answerPreflight = (request: IncomingMessage, response: ServerResponse): vo
   response.end()
 }
 
-/** Serves one request. `fetch` is called only for the Data and Auth APIs, and only once the body has arrived. */
+/** Storage, Realtime and the Studio are loaded on first use, which keeps a wake short for apps that have none. */
 export const servePublicApi = async (
   request: IncomingMessage,
   response: ServerResponse,
-  fetch: (request: Request) => Promise<Response>,
+  visit: Visit,
+  use: UseProject,
+  makeOutbox: () => Outbox,
 ): Promise<void> => {
+  const path = pathOf(request)
+  if (/^\/_(\/|$)/.test(path))
+    return (await import("../studio/serveStudio.ts")).serveStudio(request, response, visit, use)
+
   // Callers prove themselves with keys and never with cookies, so any origin may call.
   response.setHeader("access-control-allow-origin", "*")
   response.setHeader("access-control-expose-headers", "*")
-  const path = pathOf(request)
-  const method = request.method ?? "GET"
   if (path === "/") return sendJson(response, 200, { message: "A Supabase-compatible backend, run by Roost.", apis })
-  if (!isServed(path)) throw notFound()
+  const api = apis.find((each) => path === each || path.startsWith(`${each}/`))
+  if (api === undefined) throw notFound()
+  const { method = "GET", url = path } = request
   if (!methods.includes(method)) throw new Refusal(405, "method_not_allowed", `${method} is not supported.`)
   if (method === "OPTIONS" && "access-control-request-method" in request.headers) {
     return answerPreflight(request, response)
   }
 
-  const answer = await fetch(await toFetchRequest(request, method))
-  const body = await answer.bytes()
-  response.statusCode = answer.status
-  response.setHeaders(answer.headers)
-  response.end(body)
+  if (api === "/storage/v1") {
+    const { serveStorage } = await import("../storage/routes.ts")
+    return use((project) => serveStorage(request, response, visit, project))
+  }
+  if (api === "/realtime/v1") {
+    const { serveBroadcast } = await import("../realtime/broadcastApi.ts")
+    return use((project) => serveBroadcast(request, response, visit.settings, project))
+  }
+  const call = await toFetchRequest(request, url, isClients)
+  const fetch = (): Promise<Response> => use((project) => project.fetch(call, visit))
+  if (api === "/rest/v1") return sendAnswer(response, await fetch())
+  const outbox = makeOutbox()
+  return sendAnswer(response, outbox.settle(await currentMailer.run(outbox.add, fetch)))
 }
+
+export const wantsSocket = (request: IncomingMessage): boolean => pathOf(request) === "/realtime/v1/websocket"
+
+/** Ends when the socket has closed. */
+export const serveSocket = (
+  request: IncomingMessage,
+  socket: Duplex,
+  head: Buffer,
+  visit: Visit,
+  use: UseProject,
+): Promise<void> => use(async (project) => (await project.realtime()).serve(request, socket, head, visit.settings))

@@ -1,14 +1,17 @@
 import { ControlPath, Header } from "@roosthub/core/protocol"
 import { volumeControl } from "@roosthub/core/protocol/transport"
 import type { IncomingMessage, ServerResponse } from "node:http"
+import type { Duplex } from "node:stream"
 import { pathOf, sendJson } from "../http/exchange.ts"
 import { listen } from "../http/HttpServer.ts"
-import { servePublicApi } from "../http/publicApi.ts"
+import { servePublicApi, serveSocket, wantsSocket } from "../http/publicApi.ts"
+import type { UseProject, Visit } from "../project/Project.ts"
 import { messageOf } from "../Refusal.ts"
 import { probe } from "../telemetry/probe.ts"
 import type { ServeVolumeCall } from "../volume/volumeCalls.ts"
 import { serveControl } from "./control.ts"
 import { HubHeaders } from "./HubHeaders.ts"
+import { hubOutbox } from "./hubOutbox.ts"
 import { HubToken, projectIdOf } from "./HubToken.ts"
 import type { InstanceConfig } from "./InstanceConfig.ts"
 import { currentProject, log } from "./log.ts"
@@ -27,6 +30,16 @@ export const startInstance = async (config: InstanceConfig, pool = new ProjectPo
   const hub = new HubToken(config.token)
   let volumeCalls: Promise<ServeVolumeCall> | undefined
 
+  const admit = (request: IncomingMessage): { id: string; visit: Visit; use: UseProject } => {
+    const { id, settings } = headers.read(request)
+    const limit = request.headers[Header.storageLimit]
+    return {
+      id,
+      visit: { settings, storageLimit: limit === undefined ? undefined : Number(limit) },
+      use: pool.admit(id, settings),
+    }
+  }
+
   const handle = async (request: IncomingMessage, response: ServerResponse): Promise<void> => {
     if (pathOf(request) === ControlPath.health) return sendJson(response, 200, { status: "ok" })
     if (request.headers[Header.control] === volumeControl) {
@@ -35,21 +48,24 @@ export const startInstance = async (config: InstanceConfig, pool = new ProjectPo
       volumeCalls ??= import("../volume/volumeCalls.ts").then((it) => it.makeVolumeCalls(config.dataDir))
       return (await volumeCalls)(id, request, response)
     }
-    const { id, settings } = headers.read(request)
-    const limit = request.headers[Header.storageLimit]
-    const storageLimit = limit === undefined ? undefined : Number(limit)
-    const use = pool.admit(id)
+    const { id, visit, use } = admit(request)
     const serve = (): Promise<void> =>
       Header.control in request.headers
-        ? serveControl(pool, id, request, response)
-        : servePublicApi(request, response, (call) => use((project) => project.fetch(call, settings, storageLimit)))
+        ? serveControl(pool, id, use, request, response)
+        : servePublicApi(request, response, visit, use, () => hubOutbox(request, response))
     return currentProject.run(id, () => (probe === undefined ? serve() : probe.request(id, request, response, serve)))
+  }
+
+  const handleSocket = async (request: IncomingMessage, socket: Duplex, head: Buffer): Promise<void> => {
+    const { id, visit, use } = admit(request)
+    return currentProject.run(id, () => serveSocket(request, socket, head, visit, use))
   }
 
   const server = await listen({
     host: config.host,
     port: config.port,
     handle,
+    sockets: { wants: wantsSocket, handle: handleSocket },
     // A volume may take hours to arrive. The proxy ends a client's request that stalls.
     requestTimeoutMillis: 0,
     onFault: (error, request) => log("error", messageOf(error), projectIdOf(request)),

@@ -1,5 +1,7 @@
+import type { ProjectSettings } from "@roosthub/core/protocol"
 import { join } from "node:path"
-import { Project, released } from "../project/Project.ts"
+import { Project, type UseProject } from "../project/Project.ts"
+import { released } from "../project/refusals.ts"
 import { messageOf, Refusal } from "../Refusal.ts"
 import { Semaphore } from "../Semaphore.ts"
 import type { InstanceConfig } from "./InstanceConfig.ts"
@@ -11,9 +13,6 @@ interface Entry {
   users: number
   onUnused?: () => void
 }
-
-/** One request's way to its project, which stays open while `work` runs. */
-export type UseProject = <A>(work: (project: Project) => Promise<A>) => Promise<A>
 
 const closed = (): Refusal =>
   new Refusal(503, "project_closed", "The project was closed while this request was under way. Send it again.")
@@ -29,6 +28,8 @@ export class ProjectPool {
   readonly #entries = new Map<string, Entry>()
   readonly #releases = new Map<string, Promise<void>>()
   readonly #closings = new Map<string, Promise<void>>()
+  /** Those that have left `#entries` and are not closed yet. */
+  readonly #shutdowns = new Map<string, Promise<unknown>>()
   /** How many times `closeProject` has ended for each project. */
   readonly #generations = new Map<string, number>()
 
@@ -38,11 +39,12 @@ export class ProjectPool {
 
   /** The projects whose database is open. */
   openIds(): ReadonlyArray<string> {
-    return [...this.#entries].filter(([, { project }]) => project.isOpen).map(([id]) => id)
+    return [...this.#entries].filter(([, { project }]) => project.engine.isOpen).map(([id]) => id)
   }
 
   /** To be called as a request begins. Once the project has been closed, that request cannot open it again. */
-  admit(id: string): UseProject {
+  admit(id: string, settings: ProjectSettings): UseProject {
+    this.#entries.get(id)?.project.noteSettings(settings)
     const generation = this.#generations.get(id)
     return async (work) => {
       if (this.#releases.has(id)) throw released()
@@ -73,6 +75,7 @@ export class ProjectPool {
   /** Closes every project, whether or not it is in use. */
   async close(): Promise<void> {
     await Promise.all([...this.#entries].map(([id, entry]) => this.#close(id, entry)))
+    await Promise.all(this.#shutdowns.values())
   }
 
   /** If every open project is busy, the cap is passed until one is not. */
@@ -83,6 +86,8 @@ export class ProjectPool {
     entry.users += 1
     this.#trim()
     try {
+      // Postgres takes a moment to shut down, and holds the folder's lock until it has.
+      if (this.#shutdowns.has(id)) await this.#shutdowns.get(id)
       return await work(entry.project)
     } finally {
       entry.users -= 1
@@ -93,11 +98,12 @@ export class ProjectPool {
   }
 
   #makeEntry(id: string): Entry {
-    const project = new Project({
-      folder: join(this.#config.dataDir, id),
-      migrationSeconds: this.#config.migrationSeconds,
+    const { engine, dataDir, migrationSeconds, statementSeconds } = this.#config
+    const project = new Project(engine, {
+      folder: join(dataDir, id),
+      migrationSeconds,
+      statementSeconds,
       migrators: this.#migrators,
-      onMail: () => log("warn", "An auth mail was not sent, because mail is not configured", id),
     })
     const idleTimer = setTimeout(() => this.#closeIfUnused(id, entry), this.#config.idleSeconds * 1000).unref()
     const entry: Entry = { project, idleTimer, users: 0 }
@@ -118,7 +124,9 @@ export class ProjectPool {
 
   async #closeWhenUnused(id: string, reason: Refusal): Promise<void> {
     const entry = this.#entries.get(id)
+    await this.#shutdowns.get(id)
     if (entry === undefined) return
+    entry.project.hangUp()
     if (entry.users > 0) {
       const { promise, resolve } = Promise.withResolvers<void>()
       const deadline = setTimeout(resolve, releaseGraceMillis)
@@ -132,6 +140,11 @@ export class ProjectPool {
   #close(id: string, entry: Entry, reason?: Refusal): Promise<void> {
     clearTimeout(entry.idleTimer)
     if (this.#entries.get(id) === entry) this.#entries.delete(id)
-    return entry.project.close(reason)
+    const closing = entry.project.close(reason)
+    const shutdown = Promise.allSettled([this.#shutdowns.get(id), closing]).then(() => {
+      if (this.#shutdowns.get(id) === shutdown) this.#shutdowns.delete(id)
+    })
+    this.#shutdowns.set(id, shutdown)
+    return closing
   }
 }

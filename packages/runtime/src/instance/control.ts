@@ -2,53 +2,69 @@
 
 import { ControlPath, MigrationRequest, QueryRequest } from "@roosthub/core/protocol"
 import { VolumePath } from "@roosthub/core/protocol/transport"
-import * as Result from "effect/Result"
-import * as Schema from "effect/Schema"
 import type { IncomingMessage, ServerResponse } from "node:http"
-import { pathOf, readBody, sendJson } from "../http/exchange.ts"
+import { pathOf, sendJson } from "../http/exchange.ts"
+import { readJson } from "../http/readJson.ts"
 import { makeMigration } from "../project/Migration.ts"
+import type { UseProject } from "../project/Project.ts"
+import { listTables } from "../project/SchemaInfo.ts"
+import { typesOf } from "../project/typescript.ts"
 import { Refusal } from "../Refusal.ts"
 import { exportInProcess } from "../volume/exportInProcess.ts"
 import { log } from "./log.ts"
-import type { ProjectPool, UseProject } from "./ProjectPool.ts"
+import type { ProjectPool } from "./ProjectPool.ts"
 
 // Room for the longest migration even if JSON escapes every character of it.
 const bodyLimitMebibytes = 16
 
-const readJson = async <A>(request: IncomingMessage, schema: Schema.Decoder<A>): Promise<A> => {
-  const text = (await readBody(request, bodyLimitMebibytes)).toString()
-  const decoded = Schema.decodeResult(Schema.fromJsonString(schema))(text)
-  if (Result.isFailure(decoded)) throw new Refusal(400, "invalid_request", decoded.failure.message)
-  return decoded.success
-}
-
-const migrate = async (use: UseProject, request: IncomingMessage, response: ServerResponse) => {
-  const migration = makeMigration(await readJson(request, MigrationRequest))
-  const [outcome] = await use((project) => project.migrate([migration]))
+const migrate = async (use: UseProject, request: IncomingMessage, response: ServerResponse): Promise<void> => {
+  const migration = makeMigration(await readJson(request, MigrationRequest, bodyLimitMebibytes))
+  const [outcome] = await use(({ engine }) => engine.migrate([migration]))
   if (outcome?.isNew) log("info", `Applied migration "${outcome.migration.name}"`)
   sendJson(response, outcome?.isNew ? 201 : 200, outcome?.migration)
+}
+
+const heartbeatMillis = 30_000
+
+/** It takes as long as the data is large, so the status goes first and the outcome is in the body. */
+const preparePostgres = async (use: UseProject, response: ServerResponse): Promise<void> => {
+  response.writeHead(200, { "content-type": "application/json" }).flushHeaders()
+  const heartbeat = setInterval(() => response.write(" "), heartbeatMillis)
+  try {
+    await use(({ engine }) => engine.preparePostgres())
+    response.end("null")
+  } catch (error) {
+    if (!(error instanceof Refusal) || error.status !== 409) throw error
+    response.end(JSON.stringify(error.body))
+  } finally {
+    clearInterval(heartbeat)
+  }
 }
 
 /** Answers a control call for one project. */
 export const serveControl = async (
   pool: ProjectPool,
   id: string,
+  use: UseProject,
   request: IncomingMessage,
   response: ServerResponse,
 ): Promise<void> => {
-  const use = pool.admit(id)
   const call = `${request.method} ${pathOf(request)}`
   switch (call) {
     case `GET ${ControlPath.migrations}`:
-      return sendJson(response, 200, { items: await use((project) => project.history()) })
+      return sendJson(response, 200, { items: await use(({ engine }) => engine.history()) })
     case `GET ${ControlPath.tables}`:
-      return sendJson(response, 200, { items: await use((project) => project.tables()) })
+      return sendJson(response, 200, { items: listTables(await use(({ engine }) => engine.describe())) })
+    case `GET ${ControlPath.types}`:
+      return sendJson(response, 200, { typescript: typesOf(await use(({ engine }) => engine.describe())) })
     case `POST ${ControlPath.migrations}`:
       return migrate(use, request, response)
     case `POST ${ControlPath.query}`: {
-      const { sql } = await readJson(request, QueryRequest)
-      return sendJson(response, 200, await use((project) => project.query(sql)))
+      const { sql } = await readJson(request, QueryRequest, bodyLimitMebibytes)
+      return sendJson(response, 200, await use(({ engine }) => engine.query(sql)))
     }
+    case `POST ${ControlPath.preparePostgres}`:
+      return preparePostgres(use, response)
     case `POST ${ControlPath.release}`:
       await pool.release(id)
       response.writeHead(204).end()
@@ -58,9 +74,7 @@ export const serveControl = async (
       response.writeHead(204).end()
       return
     case `POST ${VolumePath.export}`:
-      return use((project) =>
-        project.whilePinned((folder, unpinned) => exportInProcess(folder, request, response, unpinned)),
-      )
+      return use((project) => project.whilePinned((pinned) => exportInProcess(pinned, request, response)))
     default:
       throw new Refusal(404, "not_found", `This runtime has no control call ${call}.`)
   }

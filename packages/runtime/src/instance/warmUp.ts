@@ -6,7 +6,7 @@ import { mkdtemp, rm } from "node:fs/promises"
 import { get } from "node:http"
 import { tmpdir } from "node:os"
 import { join } from "node:path"
-import { emptyCatalog, type Table } from "../catalog/Catalog.ts"
+import type { Table } from "../catalog/Catalog.ts"
 import { tableDefinition } from "../catalog/definitions.ts"
 import { nameSlot, rowSlot } from "../catalog/Template.ts"
 import { openDatabase } from "../database/Database.ts"
@@ -40,9 +40,9 @@ const notes: Table = {
 }
 
 const createProject = (folder: string, userId: string, sessionId: string): void => {
-  const { sqlite } = openDatabase(folder)
+  const { sqlite, catalog: empty } = openDatabase(folder)
   try {
-    const catalog = { ...emptyCatalog(), lastId: 4, tables: [notes] }
+    const catalog = { ...empty, lastId: 4, tables: [...empty.tables, notes] }
     sqlite.exec(`BEGIN; ${tableDefinition(catalog, notes)}`)
     sqlite.prepare(`INSERT INTO "auth.users" (id) VALUES (?)`).run(userId)
     sqlite.prepare(`INSERT INTO "auth.sessions" (id, user_id) VALUES (?, ?)`).run(sessionId, userId)

@@ -16,7 +16,8 @@ import {
 import type { SQLInputValue } from "node:sqlite"
 import { assignsToRow, type Table } from "../catalog/Catalog.ts"
 import type { Database } from "../database/Database.ts"
-import { type Caller, SqlStateError } from "../database/Session.ts"
+import type { Caller } from "../project/Caller.ts"
+import { SqlStateError } from "../project/SqlStateError.ts"
 import { probe } from "../telemetry/probe.ts"
 import { checkColumns, limitingNumbers } from "./columnRules.ts"
 import { type Compiler, countOf } from "./Compiler.ts"
@@ -101,8 +102,13 @@ export class Executor implements DatabaseConnection {
   }
 
   #run(sql: string, parameters: ReadonlyArray<unknown>, check?: string): Result {
-    const execute = (): Result => this.#execute(sql, parameters, check)
-    return probe === undefined ? execute() : probe.query(sql, execute)
+    const end = probe?.query(sql)
+    let result: Result | undefined
+    try {
+      return (result = this.#execute(sql, parameters, check))
+    } finally {
+      end?.(result === undefined)
+    }
   }
 
   #execute(sql: string, parameters: ReadonlyArray<unknown>, check: string | undefined): Result {

@@ -2,26 +2,15 @@ import { type AnyAST, type IntrospectResult, SqliteConnection, type VarsContext 
 import { Kysely } from "kysely"
 import type { DatabaseSync } from "node:sqlite"
 import type { Catalog } from "../catalog/Catalog.ts"
+import { withoutSystemTables } from "../catalog/systemTables.ts"
 import type { Database } from "../database/Database.ts"
-import type { Caller } from "../database/Session.ts"
+import type { Caller } from "../project/Caller.ts"
+import { callerOf, isFailure } from "./callerOf.ts"
 import { fieldTypes, introspection } from "./description.ts"
-import { makeDialect } from "./dialect.ts"
+import { makeDialect, type TurnHooks } from "./dialect.ts"
 import { answerTo } from "./errors.ts"
 import { flattenSchemas } from "./queryTree.ts"
 import { respellValues } from "./requestValues.ts"
-
-const fieldOf = (value: unknown, name: string): unknown =>
-  typeof value === "object" && value !== null ? Reflect.get(value, name) : undefined
-
-const callerOf = (vars: VarsContext | undefined): Caller => {
-  const role = fieldOf(vars?.auth, "role")
-  const userId = fieldOf(vars?.auth, "uid")
-  return {
-    role: typeof role === "string" ? role : "anon",
-    userId: typeof userId === "string" ? userId : null,
-    claims: fieldOf(vars?.auth, "jwt"),
-  }
-}
 
 /** The keys of a response row that hold text. */
 const textKeys = (catalog: Catalog, request: AnyAST): ReadonlyArray<string> => {
@@ -41,14 +30,14 @@ export class LiteConnection extends SqliteConnection<DatabaseSync> {
   readonly #requests = new WeakMap<VarsContext, AnyAST>()
   #textKeys: ReadonlyArray<string> = []
 
-  constructor(database: Database) {
-    super({ translation: { deparse: fieldTypes(database.catalog) } })
+  constructor(database: Database, turn: TurnHooks) {
+    super({ translation: { deparse: fieldTypes(withoutSystemTables(database.catalog)) } })
     // The library matches these as substrings, which would hide a table named `data_migrations`.
     this.config.introspection = { exclude_tables: [] }
     this.driver = database.sqlite
-    this.kysely = new Kysely({ dialect: makeDialect(database), plugins: [flattenSchemas()] })
+    this.kysely = new Kysely({ dialect: makeDialect(database, turn), plugins: [flattenSchemas()] })
     this.#database = database
-    this.#introspection = introspection(database.catalog)
+    this.#introspection = introspection(withoutSystemTables(database.catalog))
   }
 
   override introspect(): Promise<IntrospectResult> {
@@ -62,20 +51,30 @@ export class LiteConnection extends SqliteConnection<DatabaseSync> {
   }
 
   override withContext<A>(vars: VarsContext | undefined, work: (db: Kysely<unknown>) => Promise<A>): Promise<A> {
-    const { sqlite, session, catalog } = this.#database
     const request = (vars && this.#requests.get(vars)) ?? {}
+    const serve = (db: Kysely<unknown>): Promise<A> => {
+      this.#textKeys = textKeys(this.#database.catalog, request)
+      return work(db)
+    }
+    return this.transact(callerOf(vars), serve, (result) => !isFailure(result) && request.$meta?.tx !== "rollback")
+  }
+
+  transact<Tables, A>(
+    caller: Caller,
+    work: (db: Kysely<Tables>) => Promise<A>,
+    commits: (result: A) => boolean,
+  ): Promise<A> {
+    const { sqlite, session } = this.#database
     return this.kysely.connection().execute(async (db) => {
       sqlite.exec("BEGIN")
-      session.caller = callerOf(vars)
-      this.#textKeys = textKeys(catalog, request)
+      session.caller = caller
       try {
         const result = await work(db)
-        // The library finds some faults after it has written, such as `.single()` matching two rows.
-        const failed = result instanceof Response && !result.ok
-        if (!failed && request.$meta?.tx !== "rollback") sqlite.exec("COMMIT")
+        if (commits(result)) sqlite.exec("COMMIT")
         return result
       } finally {
         session.caller = undefined
+        session.reachesSystemTables = false
         if (sqlite.isOpen && sqlite.isTransaction) sqlite.exec("ROLLBACK")
       }
     })

@@ -11,9 +11,11 @@
 import { type CompiledQuery, RawNode, WhereNode } from "kysely"
 import type { Command, Table, View } from "../catalog/Catalog.ts"
 import { type RestrictedRole, restrictedRoles, RowSecurity } from "../catalog/RowSecurity.ts"
+import { isSystemTable } from "../catalog/systemTables.ts"
 import { quoteName, Renderer } from "../catalog/Template.ts"
 import type { Database } from "../database/Database.ts"
-import { type Caller, SqlStateError } from "../database/Session.ts"
+import type { Caller } from "../project/Caller.ts"
+import { SqlStateError } from "../project/SqlStateError.ts"
 import { checkTriggers, orDeny } from "./checkTriggers.ts"
 import { tablesRead, type WriteNode } from "./queryTree.ts"
 
@@ -55,8 +57,9 @@ export class StatementGuard {
   /** A table or view that migrations made. Nothing else in the database is open to the Data API, whatever the key. */
   relation(name: string | undefined): Table | View {
     const relation = name === undefined ? undefined : this.#relations.get(name)
-    if (relation === undefined) throw new SqlStateError("PGRST205", `Could not find the table 'public.${name}'`)
-    return relation
+    if (relation !== undefined && (!isSystemTable(relation) || this.#database.session.reachesSystemTables))
+      return relation
+    throw new SqlStateError("PGRST205", `Could not find the table 'public.${name}'`)
   }
 
   /** The query's SQL, reading only rows that the caller may see. */

@@ -4,7 +4,8 @@ import { ColumnNode } from "kysely"
 import type { DatabaseSync } from "node:sqlite"
 import type { Table } from "../catalog/Catalog.ts"
 import { quoteName } from "../catalog/Template.ts"
-import { type Caller, SqlStateError } from "../database/Session.ts"
+import type { Caller } from "../project/Caller.ts"
+import { SqlStateError } from "../project/SqlStateError.ts"
 import type { WriteNode } from "./queryTree.ts"
 
 const maxLeap = 1_000_000

@@ -4,8 +4,14 @@ import { Semaphore } from "../Semaphore.ts"
 import { Compiler } from "./Compiler.ts"
 import { Executor } from "./Executor.ts"
 
+/** What happens as the connection is lent, and before it is lent again. */
+export interface TurnHooks {
+  readonly before: () => void
+  readonly after: () => Promise<void>
+}
+
 /** Kysely on one open database, lent to one statement or one transaction at a time. */
-export const makeDialect = (database: Database): Dialect => {
+export const makeDialect = (database: Database, turn: TurnHooks): Dialect => {
   const { sqlite } = database
   const compiler = new Compiler()
   const executor = new Executor(database, compiler)
@@ -14,8 +20,17 @@ export const makeDialect = (database: Database): Dialect => {
     // The database's owner opens and closes it.
     init: () => Promise.resolve(),
     destroy: () => Promise.resolve(),
-    acquireConnection: () => lock.acquire().then(() => executor),
-    releaseConnection: async () => lock.release(),
+    acquireConnection: async () => {
+      await lock.acquire()
+      try {
+        turn.before()
+        return executor
+      } catch (error) {
+        lock.release()
+        throw error
+      }
+    },
+    releaseConnection: () => turn.after().finally(() => lock.release()),
     beginTransaction: async () => sqlite.exec("BEGIN"),
     commitTransaction: async () => sqlite.exec("COMMIT"),
     rollbackTransaction: async () => {

@@ -1,8 +1,8 @@
-/** Gives SQLite's errors the codes and statuses that PostgREST has for them. The library answers 500 for most. */
+/** Gives a database's errors the codes and statuses that PostgREST has for them. The library answers 500 for most. */
 import { inspect } from "node:util"
-import { SqlStateError } from "../database/Session.ts"
 import { sqliteCodeOf } from "../database/sqliteCode.ts"
-import { messageOf } from "../Refusal.ts"
+import { SqlStateError } from "../project/SqlStateError.ts"
+import { messageOf, Refusal } from "../Refusal.ts"
 
 const byResultCode: ReadonlyMap<number | undefined, string> = new Map([
   [275, "23514"], // CHECK
@@ -23,36 +23,52 @@ const byMessage: ReadonlyArray<readonly [RegExp, string]> = [
   [/^too many SQL variables/, "54000"],
 ]
 
+/** By a code, or else by its class. Any other is 400. */
 const statuses: Readonly<Record<string, number>> = {
+  ...Object.fromEntries("09 25 2D 38 39 3B 40 53 54 55 57 58 F0 HV P0 XX 42P17".split(" ").map((code) => [code, 500])),
+  "0L": 403,
+  "0P": 403,
+  "28": 403,
   "23503": 409,
   "23505": 409,
+  "25006": 405,
+  "42883": 404,
+  "42P01": 404,
   "53100": 507,
   "54000": 413,
+  P0001: 400,
   PGRST205: 404,
 }
 
-const sqlStateOf = (error: unknown): string | undefined => {
-  if (error instanceof SqlStateError) return error.sqlState
-  return byResultCode.get(sqliteCodeOf(error)) ?? byMessage.find(([pattern]) => pattern.test(messageOf(error)))?.[1]
+/** The error, if it is one that Postgres has a code for. */
+export const asSqlState = (error: unknown): SqlStateError | undefined => {
+  if (error instanceof SqlStateError) return error
+  const message = messageOf(error)
+  const sqlState = byResultCode.get(sqliteCodeOf(error)) ?? byMessage.find(([pattern]) => pattern.test(message))?.[1]
+  return sqlState === undefined ? undefined : new SqlStateError(sqlState, message)
 }
+
+/** The library picks 401 or 403 for a denial by the caller's role, and reads a status that a function has raised. */
+const isLeftToLibrary = (sqlState: string): boolean => sqlState === "42501" || /^(PGRST$|PT)/.test(sqlState)
 
 /** An error in a shape that the library turns into a response. */
 export class AnsweredError {
   readonly code: string
   readonly message: string
   readonly detail: string | undefined
+  readonly hint: string | undefined
   /** Whether the caller is at fault. */
   readonly expected: boolean
   readonly #summary: string
 
-  constructor(sqlState: string, message: string) {
-    const status = statuses[sqlState] ?? 400
-    // The library picks 401 or 403 for a denial by the caller's role. For the rest, PostgREST's `RAISE SQLSTATE
-    // 'PGRST'` convention is the one way to choose both code and status.
-    const denied = sqlState === "42501"
-    this.code = denied ? sqlState : "PGRST"
-    this.message = denied ? message : JSON.stringify({ code: sqlState, message })
-    this.detail = denied ? undefined : JSON.stringify({ status, headers: {} })
+  constructor({ sqlState, message, particulars: { detail, hint } }: SqlStateError, given?: number) {
+    const status = given ?? statuses[sqlState] ?? statuses[sqlState.slice(0, 2)] ?? 400
+    // PostgREST's `RAISE SQLSTATE 'PGRST'` convention is the one way to choose both code and status.
+    const isKept = isLeftToLibrary(sqlState)
+    this.code = isKept ? sqlState : "PGRST"
+    this.message = isKept ? message : JSON.stringify({ code: sqlState, message, details: detail, hint })
+    this.detail = isKept ? detail : JSON.stringify({ status, headers: {} })
+    this.hint = hint
     this.expected = status < 500
     this.#summary = `Data API error ${sqlState}: ${message}`
   }
@@ -63,8 +79,8 @@ export class AnsweredError {
   }
 }
 
-/** The answer to a database error, if it is one that Postgres has a code for. */
 export const answerTo = (error: unknown): AnsweredError | undefined => {
-  const sqlState = sqlStateOf(error)
-  return sqlState === undefined ? undefined : new AnsweredError(sqlState, messageOf(error))
+  if (error instanceof Refusal) return new AnsweredError(new SqlStateError(error.code, error.message), error.status)
+  const known = asSqlState(error)
+  return known && new AnsweredError(known)
 }

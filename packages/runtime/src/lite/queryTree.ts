@@ -63,12 +63,17 @@ export const tableWritten = (node: WriteNode): string | undefined => {
   }
 }
 
-/** Rewrites an insert of `{}`, which the library spells in a way that SQLite cannot parse. */
+/** Rewrites an insert of `{}`, which the library spells in a way that no database can parse. */
 export const withDefaultValues = (node: WriteNode): WriteNode => {
   if (node.kind !== "InsertQueryNode" || node.columns?.length !== 0) return node
   const { columns: _none, values, ...rest } = node
   const isOneRow = values !== undefined && ValuesNode.is(values) && values.values.length === 1
   return isOneRow ? { ...rest, defaultValues: true } : node
+}
+
+export const emptyInserts: KyselyPlugin = {
+  transformQuery: ({ node }) => (node.kind === "InsertQueryNode" ? withDefaultValues(node) : node),
+  transformResult: ({ result }) => Promise.resolve(result),
 }
 
 class SchemaFlattener extends OperationNodeTransformer {

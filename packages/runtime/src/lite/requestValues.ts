@@ -2,7 +2,7 @@
 import type { AnyAST } from "@supabase/lite"
 import type { Catalog, Column, Table, View } from "../catalog/Catalog.ts"
 import { readMoment } from "../catalog/moments.ts"
-import { SqlStateError } from "../database/Session.ts"
+import { SqlStateError } from "../project/SqlStateError.ts"
 
 type Fields = Record<string, unknown>
 
@@ -32,6 +32,9 @@ const stored = (column: Column, value: unknown): unknown => {
 
 const respellConditions = (column: Column, conditions: Fields): void => {
   for (const [operator, operand] of Object.entries(conditions)) {
+    // The library would look for the words as they are spelled, and so miss rows with no sign of it.
+    if (operator === "$textSearch")
+      throw new SqlStateError("0A000", "full-text search needs Postgres, which the template lite-pg has")
     if (isFields(operand)) {
       if (operator === "$not") respellConditions(column, operand)
     } else if (comparisons.includes(operator)) {

@@ -2,13 +2,14 @@ import type { DatabaseSync } from "node:sqlite"
 import { authUsers } from "../catalog/authUsers.ts"
 import type { Catalog, Column, Id, Table, View } from "../catalog/Catalog.ts"
 import { viewAndTriggerDefinitions } from "../catalog/definitions.ts"
+import { isSystemTable, ownerOf } from "../catalog/systemTables.ts"
 import { quoteName, Renderer, type Template } from "../catalog/Template.ts"
-import { refuse } from "./syntax.ts"
+import { mistake, refuse } from "./syntax.ts"
 
 /** The column of this name. */
 export const columnOf = (relation: Table | View, name: string | undefined): Column =>
   relation.columns.find((column) => column.name === name) ??
-  refuse(`column "${name}" of "${relation.name}" does not exist`)
+  mistake(`column "${name}" of "${relation.name}" does not exist`)
 
 /** A database and its catalog in the middle of a migration. Statements change the two together. */
 export class Draft {
@@ -33,8 +34,11 @@ export class Draft {
 
   /** A table or view that has to exist. */
   relation(name: string): Table | View {
-    const hint = name.includes(".") ? "; migrations can use the schema public and the table auth.users" : ""
-    return this.find(name) ?? refuse(`relation "${name}" does not exist${hint}`)
+    const missing = `relation "${name}" does not exist`
+    const known = "the schema public, auth.users, storage.buckets, storage.objects and realtime.messages"
+    return (
+      this.find(name) ?? (name.includes(".") ? refuse(`${missing}; migrations can use ${known}`) : mistake(missing))
+    )
   }
 
   /** A table that can be written to or referred to. */
@@ -46,7 +50,12 @@ export class Draft {
   /** A table whose definition migrations may change. */
   ownTable(name: string): Table {
     const table = this.table(name)
-    return table === authUsers ? refuse(`${name} belongs to the Auth API and cannot be changed`) : table
+    return isSystemTable(table) ? refuse(`${name} belongs to the ${ownerOf(table)} API and cannot be changed`) : table
+  }
+
+  /** A table whose policies migrations may change. */
+  guardedTable(name: string): Table {
+    return name === authUsers.name ? this.ownTable(name) : this.table(name)
   }
 
   /** Refuses a name that a table or view has. SQLite ignores case in names, so this does too. */
@@ -55,7 +64,7 @@ export class Draft {
     among: ReadonlyArray<{ name: string }> = [...this.catalog.tables, ...this.catalog.views],
   ): void {
     const taken = among.find((other) => other.name.toLowerCase() === name.toLowerCase())
-    if (taken !== undefined) refuse(`"${taken.name}" already exists`)
+    if (taken !== undefined) mistake(`"${taken.name}" already exists`)
   }
 
   /** Runs a statement on rows, with triggers and views in place. */

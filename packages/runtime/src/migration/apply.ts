@@ -5,7 +5,7 @@
  * WHERE, an added check), whereas this one builds each statement anew from the
  * parts that it does know and refuses the rest. No text of a migration reaches SQLite unparsed.
  */
-import type { AppliedMigration } from "@roosthub/core/protocol"
+import { type AppliedMigration, needsPostgresCode } from "@roosthub/core/protocol"
 import type { Node } from "libpg-query"
 import { isNumbered } from "../catalog/definitions.ts"
 import { openDatabase } from "../database/Database.ts"
@@ -13,10 +13,10 @@ import { recordMigration, writeCatalog } from "../database/metadata.ts"
 import type { Migration } from "../project/Migration.ts"
 import { messageOf, Refusal } from "../Refusal.ts"
 import { Draft } from "./Draft.ts"
-import { isAuthorsFault } from "./faults.ts"
+import { isAuthorsFault, needsPostgres } from "./faults.ts"
 import { parseStatement } from "./parseStatement.ts"
 import { withoutScratchName } from "./rebuild.ts"
-import { splitScript } from "./script.ts"
+import { placeOf, splitScript } from "./script.ts"
 import { execute } from "./statements/execute.ts"
 import { checkTriggerRights } from "./statements/triggerRights.ts"
 import { nodeAs, refuse } from "./syntax.ts"
@@ -31,7 +31,9 @@ const attempt = (migration: Migration, where: string, step: () => void): void =>
   } catch (cause) {
     if (!isAuthorsFault(cause)) throw cause
     const message = `Migration "${migration.name}" was not applied${where}: ${withoutScratchName(messageOf(cause))}`
-    throw new Refusal(400, "invalid_migration", message, { cause })
+    if (!needsPostgres(cause)) throw new Refusal(400, "invalid_migration", message, { cause })
+    const advice = "As it is written it needs Postgres, which the template lite-pg has."
+    throw new Refusal(400, needsPostgresCode, `${message}. ${advice}`, { cause })
   }
 }
 
@@ -40,11 +42,6 @@ const isEnclosing = (node: Node, index: number, count: number): boolean => {
   const { kind, options } = nodeAs(node, "TransactionStmt") ?? {}
   if (kind === "TRANS_STMT_BEGIN" || kind === "TRANS_STMT_START") return index === 0 && options === undefined
   return kind === "TRANS_STMT_COMMIT" && index === count - 1
-}
-
-const excerpt = (text: string): string => {
-  const start = text.slice(0, 400).replaceAll(/\s+/g, " ")
-  return start.length > 70 ? `${start.slice(0, 67)}...` : start
 }
 
 /** The checks that only the migration as a whole has to pass. */
@@ -70,7 +67,7 @@ export const applyMigration = (folder: string, migration: Migration): AppliedMig
     const draft = new Draft(sqlite, catalog)
     const statements = splitScript(migration.sql)
     for (const [index, statement] of statements.entries()) {
-      attempt(migration, `. Statement ${index + 1}, line ${statement.line} (${excerpt(statement.text)})`, () => {
+      attempt(migration, `. ${placeOf(index, statement)}`, () => {
         for (const node of parseStatement(statement))
           if (!isEnclosing(node, index, statements.length)) execute(draft, node)
       })

@@ -9,7 +9,7 @@ import { type ForeignKey, foreignKeys, type Id, type Table } from "../catalog/Ca
 import { indexDefinition, isNumbered, tableDefinition } from "../catalog/definitions.ts"
 import { nameSlot, quoteName, quoteText, Renderer, type Template } from "../catalog/Template.ts"
 import type { Draft } from "./Draft.ts"
-import { refuse } from "./syntax.ts"
+import { mistake } from "./syntax.ts"
 
 const scratch = "roost.rebuilt"
 
@@ -31,7 +31,7 @@ export const referrers = (draft: Draft, table: Table): ReadonlyArray<Table> =>
 /** Refuses rows that break the table's foreign keys. SQLite itself objects to a key on columns that are not unique. */
 export const checkForeignKeys = (draft: Draft, table: Table): void => {
   const violation = draft.sqlite.prepare("SELECT parent FROM pragma_foreign_key_check(?) LIMIT 1").get(table.name)
-  if (violation !== undefined) refuse(`rows of "${table.name}" have no match in "${String(violation.parent)}"`)
+  if (violation !== undefined) mistake(`rows of "${table.name}" have no match in "${String(violation.parent)}"`)
 }
 
 /**

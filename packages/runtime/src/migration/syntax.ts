@@ -4,8 +4,16 @@ import { type DefElem, type Node, type ParseResult, parseSync, type RangeVar } f
 /** A statement that cannot be applied. The message says why, and what to write instead where there is a way. */
 export class StatementError extends Error {}
 
-/** Refuses the statement being applied. */
+/** A statement that Postgres would take. */
+export class Unsupported extends StatementError {}
+
+/** Refuses the statement being applied, as something that this engine cannot do. */
 export function refuse(why: string): never {
+  throw new Unsupported(why)
+}
+
+/** Refuses the statement being applied, as Postgres would too. */
+export function mistake(why: string): never {
   throw new StatementError(why)
 }
 

@@ -8,7 +8,7 @@ import { splitScript } from "../migration/script.ts"
 import type { Field, Scope } from "../migration/sql/Scope.ts"
 import { outputs, translateSelect } from "../migration/sql/select.ts"
 import { enter, translateWrite } from "../migration/sql/writes.ts"
-import { expectNode, nodeAs, refuse } from "../migration/syntax.ts"
+import { expectNode, nodeAs, mistake } from "../migration/syntax.ts"
 
 /** A statement in SQLite's dialect, and the columns of its result. */
 export interface Plan {
@@ -20,7 +20,7 @@ export interface Plan {
 }
 
 const notOnRows = (): never =>
-  refuse("a query can only SELECT, INSERT, UPDATE or DELETE; to change the schema, apply a migration")
+  mistake("a query can only SELECT, INSERT, UPDATE or DELETE; to change the schema, apply a migration")
 
 const planWrite = (root: Scope, statement: InsertStmt | UpdateStmt | DeleteStmt, node: Node): Plan => {
   const sql = translateWrite(root, node) ?? notOnRows()
@@ -44,9 +44,9 @@ const withoutReturning = <A extends InsertStmt | UpdateStmt | DeleteStmt>({
 /** The plan for some SQL, or a refusal. Load the parser first. */
 export const planQuery = (draft: Draft, sql: string): Plan => {
   const [statement, second] = splitScript(sql.replace(/^\uFEFF/, ""))
-  if (statement === undefined) refuse("it holds no statement")
+  if (statement === undefined) mistake("it holds no statement")
   const [node, other] = parseStatement(statement)
-  if (second !== undefined || other !== undefined) refuse("a query is one statement; send several as a migration")
+  if (second !== undefined || other !== undefined) mistake("a query is one statement; send several as a migration")
 
   const root: Scope = { draft, sources: [] }
   const select = nodeAs(node, "SelectStmt")

@@ -1,8 +1,11 @@
-/** Runs a query on a project's database. As with a migration, none of its text reaches SQLite unparsed. */
 import type { QueryResult } from "@roosthub/core/protocol"
 import type { StatementSync } from "node:sqlite"
 import { Renderer, type Template } from "../catalog/Template.ts"
+/** Runs a query on a project's database. As with a migration, none of its text reaches SQLite unparsed. */
+import { startCapture, takeCaptured } from "../database/capture.ts"
 import { openDatabase } from "../database/Database.ts"
+import type { Outcomes } from "../database/MigratorProcess.ts"
+import { toJson } from "../database/storedValues.ts"
 import { Draft } from "../migration/Draft.ts"
 import { isAuthorsFault } from "../migration/faults.ts"
 import { messageOf, Refusal } from "../Refusal.ts"
@@ -17,13 +20,14 @@ const carryOut = ({ sqlite, catalog }: Draft, { sql, fields, isWrite, reread }: 
     statement.setReadBigInts(true)
     return statement
   }
-  const result = new ResultRows(fields.map(({ type }) => type))
+  const result = new ResultRows()
   const reader = reread === undefined ? undefined : prepare(reread)
   for (const row of prepare(sql).iterate()) {
     // SQLite makes all of a write's changes before it returns the first row, but finishes only after the last.
     if (!result.isTruncated) {
       const current = reader === undefined ? row : reader.get(...Object.values(row))
-      if (current !== undefined) result.add(Object.values(current))
+      const values = current === undefined ? undefined : Object.values(current)
+      if (values !== undefined) result.add(fields.map(({ type }, index) => toJson(values[index], type)))
     }
     if (result.isTruncated && !isWrite) break
   }
@@ -36,15 +40,17 @@ const carryOut = ({ sqlite, catalog }: Draft, { sql, fields, isWrite, reread }: 
 }
 
 /** Commits all that the statement changes, or nothing. Load the parser first. */
-export const runQuery = (folder: string, sql: string): QueryResult => {
-  const { sqlite, catalog } = openDatabase(folder)
+export const runQuery = (folder: string, sql: string, isWatched: boolean): Outcomes["query"] => {
+  const database = openDatabase(folder)
+  const { sqlite, catalog } = database
   try {
     const draft = new Draft(sqlite, catalog)
     const plan = planQuery(draft, sql)
+    if (isWatched) startCapture(database)
     sqlite.exec("BEGIN")
     const result = carryOut(draft, plan)
     sqlite.exec("COMMIT")
-    return result
+    return { result, captured: isWatched ? takeCaptured(database) : [] }
   } catch (cause) {
     if (!isAuthorsFault(cause)) throw cause
     throw new Refusal(400, "invalid_query", `The query was refused: ${messageOf(cause)}`, { cause })

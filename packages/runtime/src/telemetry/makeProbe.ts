@@ -45,16 +45,11 @@ export const makeProbe = (variables: Variables, openProjects: () => ReadonlyArra
     request: (projectId, request, response, work) =>
       forSpans === null ? work() : currentTrace.run(spans.beginRequest(projectId, request, response), work),
 
-    query: (sql, run) => {
+    query: (sql) => {
       const began = performance.now()
-      let hasFailed = true
-      try {
-        const result = run()
-        hasFailed = false
-        return result
-      } finally {
+      const [projectId, trace] = [currentProject.getStore(), currentTrace.getStore()]
+      return (hasFailed) => {
         const millis = performance.now() - began
-        const [projectId, trace] = [currentProject.getStore(), currentTrace.getStore()]
         if (projectId !== undefined) metrics.addQuery(projectId, millis)
         if (trace !== undefined) spans.addQuery(trace, sql, began, millis, hasFailed)
       }

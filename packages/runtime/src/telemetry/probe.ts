@@ -5,8 +5,8 @@ import type { Variables } from "../instance/ServerConfig.ts"
 export interface Probe {
   /** Runs a request's work, in a span if it is sampled. */
   readonly request: <A>(projectId: string, request: IncomingMessage, response: ServerResponse, work: () => A) => A
-  /** Runs a statement for the project being served. */
-  readonly query: <A>(sql: string, run: () => A) => A
+  /** Call it as a statement of the project being served begins, and what it gives as that ends. */
+  readonly query: (sql: string) => (hasFailed: boolean) => void
   readonly traceId: () => string | undefined
   /** Sends what is left, and waits a moment at most. */
   readonly stop: () => Promise<void>

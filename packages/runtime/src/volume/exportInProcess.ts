@@ -1,8 +1,8 @@
 import { spawn } from "node:child_process"
 import { once } from "node:events"
 import type { IncomingMessage, ServerResponse } from "node:http"
-import { databaseFile } from "../database/Database.ts"
 import { programPath } from "../programs.ts"
+import type { Pinned } from "../project/Engine.ts"
 
 const program = programPath("exportPinned")
 
@@ -13,13 +13,12 @@ const program = programPath("exportPinned")
  * hashing does not delay other projects.
  */
 export const exportInProcess = async (
-  folder: string,
+  { folder, omitted, unpinned }: Pinned,
   request: IncomingMessage,
   response: ServerResponse,
-  unpinned: AbortSignal,
 ): Promise<void> => {
   if (response.destroyed) return
-  const child = spawn(process.execPath, [program, folder, `${databaseFile}-wal`, `${databaseFile}-shm`], {
+  const child = spawn(process.execPath, [program, folder, ...omitted], {
     env: {},
     stdio: ["pipe", "pipe", "ignore"],
   })

@@ -5,13 +5,12 @@ import { closeSync } from "node:fs"
 import { backup, type DatabaseSync } from "node:sqlite"
 import { setTimeout as sleep } from "node:timers/promises"
 import { pathToFileURL } from "node:url"
-import { sqliteCodeOf } from "../database/sqliteCode.ts"
+import { sqliteBusy, sqliteCodeOf } from "../database/sqliteCode.ts"
 import type { Directory } from "./Directory.ts"
 import { isDiskFull, quoted } from "./faults.ts"
 import { beginReading } from "./sqliteFiles.ts"
 
 const prefix = "snapshot-"
-const sqliteBusy = 5
 const patienceMillis = 2000
 const retryMillis = 10
 const pagesAtOnce = 16_384

@@ -9,6 +9,7 @@ import { tmpdir } from "node:os"
 import { join } from "node:path"
 import { createInterface } from "node:readline"
 import { expect, onTestFinished, vi } from "vitest"
+import { WebSocket } from "ws"
 import { runtimeCommand } from "../../src/command.ts"
 
 export const token = "a-token-made-for-this-start"
@@ -92,6 +93,7 @@ export interface User {
 export class Tenant {
   readonly id = `prj_${randomBytes(8).toString("hex")}`
   settings = makeSettings()
+  extraHeaders: Record<string, string> = {}
   runtime: Runtime
 
   constructor(runtime: Runtime) {
@@ -101,6 +103,7 @@ export class Tenant {
 
   get headers(): Record<string, string> {
     return {
+      ...this.extraHeaders,
       [Header.token]: token,
       [Header.databasePath]: this.id,
       [Header.project]: Buffer.from(JSON.stringify(this.settings)).toString("base64url"),
@@ -126,7 +129,20 @@ export class Tenant {
       return this.fetch(`${url.pathname}${url.search}`, init)
     }
     const auth = { persistSession: false, autoRefreshToken: false }
-    return createClient(this.settings.url, key, { auth, global: { fetch: throughHub, headers } })
+    const open = (url: string): WebSocket => this.socket(new URL(url).search)
+    // supabase-js calls it with `new`, which gives whatever object a function returns.
+    const transport = function (url: string) {
+      return open(url)
+    }
+    return createClient(this.settings.url, key, {
+      auth,
+      realtime: { transport },
+      global: { fetch: throughHub, headers },
+    })
+  }
+
+  socket(query: string): WebSocket {
+    return new WebSocket(`ws://127.0.0.1:${this.runtime.port}/realtime/v1/websocket${query}`, { headers: this.headers })
   }
 
   async signUp(name: string): Promise<User> {
@@ -153,6 +169,17 @@ export class Tenant {
     const { status, body } = await this.tryMigrate(sql)
     if (status !== 201) throw new Error(JSON.stringify(body))
     return this
+  }
+
+  async tryQuery(sql: string) {
+    const response = await this.control(ControlPath.query, { sql })
+    return { status: response.status, body: await response.json() }
+  }
+
+  async rows(sql: string) {
+    const { status, body } = await this.tryQuery(sql)
+    if (status !== 200) throw new Error(JSON.stringify(body))
+    return body.rows
   }
 
   async history(): Promise<unknown> {

@@ -8,6 +8,7 @@ import {
   History,
   House,
   KeyRound,
+  LogIn,
   Logs,
   Settings,
   SquareTerminal,
@@ -32,11 +33,12 @@ const navOf = ({ slug, my_role }: MyProject, takesSql: boolean): ReadonlyArray<N
     ["SQL editor", SquareTerminal, { to: "/projects/$project/sql", params }],
   ]
   const history: NavItem = ["Migrations", History, { to: "/projects/$project/migrations", params }]
+  const auth: NavItem = ["Authentication", LogIn, { to: "/projects/$project/auth", params }]
   return [
     ["Overview", House, { to: "/projects/$project", params }],
     ["Metrics", ChartColumn, { to: "/projects/$project/metrics", params }],
     ["Logs", Logs, { to: "/projects/$project/logs", params }],
-    ...(takesSql ? [...(isAtLeast(my_role, "developer") ? data : []), history] : []),
+    ...(takesSql ? [...(isAtLeast(my_role, "developer") ? data : []), history, auth] : []),
     ["Domains", Globe, { to: "/projects/$project/domains", params }],
     ["Secrets", KeyRound, { to: "/projects/$project/secrets", params }],
     ["Backups", DatabaseBackup, { to: "/projects/$project/backups", params }],

@@ -27,7 +27,7 @@ export const Snippet = ({ project }: { readonly project: MyProject }): ReactNode
   if (template === undefined) return <Loading />
   // Only browsers resolve every name under localhost.
   const url = new URL(project.url).hostname.endsWith(".localhost") ? project.path_url : project.url
-  const isSupabase = template.is_built_in && ["lite", "sblite"].includes(template.name)
+  const isSupabase = template.is_built_in && ["lite", "lite-pg", "sblite"].includes(template.name)
   if (!isSupabase)
     return <Code label="the snippet" text={`curl '${url}${template.health_path.replaceAll("'", "%27")}'`} />
   return (

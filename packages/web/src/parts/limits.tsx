@@ -14,6 +14,7 @@ export const limitLabels: Readonly<Record<LimitName, string>> = {
   requests_per_second: "Requests a second",
   connections: "Connections",
   concurrency: "Concurrency",
+  mails_per_hour: "Mails an hour",
   memory_bytes: "Memory",
   cpu_cores: "CPU cores",
   projects: "Projects",

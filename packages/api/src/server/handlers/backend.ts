@@ -1,4 +1,4 @@
-import { AdminLinks, ProjectDatabase, ProjectLogs, Projects, ProjectSettings } from "@roosthub/core"
+import { AdminLinks, ProjectAuth, ProjectDatabase, ProjectLogs, Projects, ProjectSettings } from "@roosthub/core"
 import { type ProjectId } from "@roosthub/core/model"
 import { Effect } from "effect"
 import { HttpApiBuilder } from "effect/http-api"
@@ -15,6 +15,7 @@ export const backendHandlers = HttpApiBuilder.group(
     const projects = yield* Projects
     const settings = yield* ProjectSettings
     const database = yield* ProjectDatabase
+    const auth = yield* ProjectAuth
     const logs = yield* ProjectLogs
 
     const keysOf = Effect.fnUntraced(function* (project_id: ProjectId) {
@@ -46,13 +47,18 @@ export const backendHandlers = HttpApiBuilder.group(
         Effect.flatMap(access.project(params, "project.develop"), (project) =>
           Effect.map(database.listTables(project), onlyPage),
         ),
+      generateTypes: ({ params }) => Effect.flatMap(access.project(params, "project.read"), database.generateTypes),
+      getAuth: ({ params }) => Effect.flatMap(access.project(params, "project.read"), auth.get),
+      updateAuth: ({ params, payload }) =>
+        Effect.flatMap(access.project(params, "project.update"), (project) => auth.update(project, payload)),
       adminLink: Effect.fnUntraced(function* ({ params }) {
-        return {
-          url: yield* adminLinks.issue(
-            yield* access.project(params, "project.develop"),
-            (yield* CurrentPrincipal).user,
-          ),
-        }
+        const mayDevelop = yield* access.allows(params, "project.develop")
+        const isViewing =
+          !mayDevelop && (yield* adminLinks.admitsViewers(yield* access.project(params, "project.read")))
+        const project = yield* access.project(params, isViewing ? "project.read" : "project.develop")
+        // An owner's key that may only read is a viewer there too.
+        const member = isViewing ? { ...project, my_role: "viewer" as const } : project
+        return { url: yield* adminLinks.issue(member, (yield* CurrentPrincipal).user) }
       }),
       query: ({ params, payload }) =>
         Effect.flatMap(access.project(params, "project.develop"), (project) => database.query(project, payload)),

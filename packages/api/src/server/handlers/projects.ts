@@ -44,6 +44,7 @@ export const projectHandlers = HttpApiBuilder.group(
       delete: ({ params, query }) =>
         Effect.flatMap(access.project(params, "project.delete"), (project) => deletion.request(project, query.confirm)),
       promote: ({ params }) => Effect.flatMap(access.project(params, "project.update"), moves.promote),
+      convert: ({ params }) => Effect.flatMap(access.project(params, "project.update"), moves.convert),
       demote: ({ params }) => Effect.flatMap(access.project(params, "project.update"), moves.demote),
       archive: ({ params }) => Effect.flatMap(access.project(params, "project.update"), archives.archive),
       transfer: Effect.fnUntraced(function* ({ params, payload }) {

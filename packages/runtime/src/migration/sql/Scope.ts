@@ -3,7 +3,7 @@ import type { ColumnRef } from "libpg-query"
 import type { Table, Type, View } from "../../catalog/Catalog.ts"
 import { nameSlot, type Template } from "../../catalog/Template.ts"
 import type { Draft } from "../Draft.ts"
-import { namesOf, refuse } from "../syntax.ts"
+import { namesOf, mistake } from "../syntax.ts"
 
 /** A translated expression. `sql` can be used as an operand without parentheses. */
 export interface Value {
@@ -53,8 +53,8 @@ export const resolveColumn = (scope: Scope, reference: ColumnRef): Field => {
   const [field, other] = scope.sources
     .filter((source) => (qualifier === undefined ? source.qualifiedOnly !== true : source.name === qualifier))
     .flatMap((source) => source.fields.filter((candidate) => candidate.name === name))
-  if (other !== undefined) refuse(`column "${parts.join(".")}" is ambiguous`)
+  if (other !== undefined) mistake(`column "${parts.join(".")}" is ambiguous`)
   if (field !== undefined) return field
-  if (scope.parent === undefined) refuse(`column "${parts.join(".")}" does not exist`)
+  if (scope.parent === undefined) mistake(`column "${parts.join(".")}" does not exist`)
   return resolveColumn(scope.parent, reference)
 }

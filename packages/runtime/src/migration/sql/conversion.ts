@@ -2,7 +2,7 @@
 import type { Kind, Type } from "../../catalog/Catalog.ts"
 import { uuidShape } from "../../catalog/definitions.ts"
 import type { Template } from "../../catalog/Template.ts"
-import { refuse } from "../syntax.ts"
+import { mistake, refuse } from "../syntax.ts"
 import { readLiteral } from "./literals.ts"
 import type { Scope, Value } from "./Scope.ts"
 import { typeOf } from "./types.ts"
@@ -126,7 +126,7 @@ export const unify = (scope: Scope, values: ReadonlyArray<Value>): { type: Type;
     types[0] ??
     typeOf("text")
   const stranger = types.find((type) => familyOf(type) !== familyOf(widest))
-  if (stranger !== undefined) refuse(`${widest.name} and ${stranger.name} do not go together; add a cast`)
+  if (stranger !== undefined) mistake(`${widest.name} and ${stranger.name} do not go together; add a cast`)
   const { numeric: _rounding, ...type } = widest
   return { type, values: values.map((value) => (value.type.kind === "unknown" ? convert(scope, value, type) : value)) }
 }
@@ -140,6 +140,6 @@ export const unifyResults = (scope: Scope, results: ReadonlyArray<Value>): Retur
 /** The SQL of a value that has to be true or false. */
 export const asCondition = (scope: Scope, value: Value): Template => {
   const { kind, name } = value.type
-  if (kind !== "boolean" && kind !== "unknown") refuse(`a condition must be boolean, not ${name}`)
+  if (kind !== "boolean" && kind !== "unknown") mistake(`a condition must be boolean, not ${name}`)
   return convert(scope, value, typeOf("boolean")).sql
 }

@@ -1,7 +1,18 @@
 /** Translates a Postgres expression into SQLite's dialect. */
-import type { A_Const, A_Expr, BoolExpr, CaseExpr, FuncCall, Node, SubLink } from "libpg-query"
+import type { A_Const, A_Expr, A_Indirection, BoolExpr, CaseExpr, FuncCall, Node, SubLink } from "libpg-query"
 import { quoteText, type Template } from "../../catalog/Template.ts"
-import { allowOnly, describe, dottedName, expectNode, itemsOf, namesOf, refuse, refuseNode } from "../syntax.ts"
+import {
+  allowOnly,
+  describe,
+  dottedName,
+  expectNode,
+  itemsOf,
+  namesOf,
+  nodeAs,
+  mistake,
+  refuse,
+  refuseNode,
+} from "../syntax.ts"
 import { arrayOf, asCondition, cast, convert, unifyResults } from "./conversion.ts"
 import { call } from "./functions.ts"
 import { binary, comparable, isAmong, truth } from "./operators.ts"
@@ -93,11 +104,11 @@ const choice = (scope: Scope, node: CaseExpr): Value => {
 }
 
 const subquery = (scope: Scope, node: SubLink): Value => {
-  if (scope.immutableIn !== undefined) refuse(`a subquery cannot be used in ${scope.immutableIn}`)
+  if (scope.immutableIn !== undefined) mistake(`a subquery cannot be used in ${scope.immutableIn}`)
   const query = translateSelect(scope, expectNode(node.subselect, "SelectStmt"))
   if (node.subLinkType === "EXISTS_SUBLINK") return truth(`EXISTS (${query.sql})`)
   const [field, other] = query.fields
-  if (field === undefined || other !== undefined) refuse("this subquery must give exactly one column")
+  if (field === undefined || other !== undefined) mistake("this subquery must give exactly one column")
   if (node.subLinkType === "EXPR_SUBLINK") return { sql: `(${query.sql})`, type: field.type }
   if (node.subLinkType !== "ANY_SUBLINK" || (namesOf(node.operName)[0] ?? "=") !== "=") {
     refuse("a subquery can be used as a value, with EXISTS or with IN")
@@ -112,6 +123,17 @@ const functionCall = (scope: Scope, node: FuncCall): Value => {
   return call(scope, dottedName(namesOf(node.funcname)), translateAll(scope, node.args), modifier)
 }
 
+const subscript = (scope: Scope, { arg, indirection = [] }: A_Indirection): Value => {
+  const list = translate(scope, arg)
+  const indices = expectNode(indirection[0], "A_Indices")
+  allowOnly(indices, ["uidx"])
+  const position = nodeAs(indices.uidx, "A_Const")?.ival?.ival ?? 0
+  if (list.type.element === undefined || indirection.length > 1 || position < 1) {
+    refuse("a subscript is supported on an array, with one fixed position from 1")
+  }
+  return { sql: `(${list.sql} ->> ${position - 1})`, type: list.type.element }
+}
+
 const translateAll = (scope: Scope, nodes: ReadonlyArray<Node> = []): ReadonlyArray<Value> =>
   nodes.map((node) => translate(scope, node))
 
@@ -124,6 +146,7 @@ export const translate = (scope: Scope, node: Node | undefined): Value => {
   if ("BoolExpr" in node) return logic(scope, node.BoolExpr)
   if ("CaseExpr" in node) return choice(scope, node.CaseExpr)
   if ("SubLink" in node) return subquery(scope, node.SubLink)
+  if ("A_Indirection" in node) return subscript(scope, node.A_Indirection)
   if ("FuncCall" in node) return functionCall(scope, node.FuncCall)
   if ("SQLValueFunction" in node) {
     return call(scope, (node.SQLValueFunction.op ?? "").replace(/^SVFOP_|_N$/g, "").toLowerCase(), [])

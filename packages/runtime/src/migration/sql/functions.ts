@@ -1,5 +1,5 @@
 /** The functions that migrations can call. Nothing that is not listed here reaches SQLite. */
-import type { Kind } from "../../catalog/Catalog.ts"
+import type { Kind, Type } from "../../catalog/Catalog.ts"
 import type { Template } from "../../catalog/Template.ts"
 import { refuse } from "../syntax.ts"
 import { convert, timestampSql } from "./conversion.ts"
@@ -16,6 +16,8 @@ const changing: ReadonlyMap<string, readonly [Kind, Template]> = new Map([
   ["auth.role", ["text", "auth_role()"]],
   ["auth.jwt", ["json", "auth_jwt()"]],
   ["auth.email", ["text", "(auth_jwt() ->> 'email')"]],
+  ["realtime.topic", ["text", "realtime_topic()"]],
+  ["storage.operation", ["text", "storage_operation()"]],
   ["now", ["timestamp", timestampSql("'now'")]],
   ["current_timestamp", ["timestamp", timestampSql("'now'")]],
   ["clock_timestamp", ["timestamp", timestampSql("'now'")]],
@@ -74,12 +76,26 @@ const concat = (scope: Scope, args: ReadonlyArray<Value>): Value => {
   return { sql: `concat(${parts.join(", ")})`, type }
 }
 
+const textList: Type = { name: "text", kind: "array", element: typeOf("text") }
+
+/** Functions of text, by the number of their arguments, which are written around others. */
+const composed: ReadonlyMap<string, readonly [count: number, Type, (args: Template) => Template]> = new Map([
+  ["string_to_array", [2, textList, (args) => `string_to_array(${args})`]],
+  ["storage.foldername", [1, textList, (path) => `json_remove(string_to_array(${path}, '/'), '$[#-1]')`]],
+  ["storage.filename", [1, typeOf("text"), (path) => `split_part(${path}, '/', -1)`]],
+  ["storage.extension", [1, typeOf("text"), (path) => `split_part(split_part(${path}, '/', -1), '.', -1)`]],
+])
+
 /** A call. `modifier` is `DISTINCT ` or `*`, for aggregates. */
 export const call = (scope: Scope, name: string, args: ReadonlyArray<Value>, modifier = ""): Value => {
   const [kind, sql] = changing.get(name) ?? []
   if (kind !== undefined && sql !== undefined && args.length === 0) {
     if (scope.immutableIn !== undefined) refuse(`${name}() cannot be used in ${scope.immutableIn}; use a policy`)
     return { sql, type: typeOf(kind) }
+  }
+  const [count, composedType, compose] = composed.get(name) ?? []
+  if (composedType !== undefined && compose !== undefined && args.length === count) {
+    return { sql: compose(args.map((arg) => convert(scope, arg, typeOf("text")).sql).join(", ")), type: composedType }
   }
   if (name === "timezone") return inTimeZone(args)
   if (name === "substring" || name === "substr") return substring(args)

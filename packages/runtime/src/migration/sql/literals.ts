@@ -2,7 +2,7 @@
 import type { Catalog, Type } from "../../catalog/Catalog.ts"
 import { readMoment } from "../../catalog/moments.ts"
 import { quoteText } from "../../catalog/Template.ts"
-import { refuse } from "../syntax.ts"
+import { mistake, refuse } from "../syntax.ts"
 
 function invalid(text: string, type: Type): never {
   return refuse(`${quoteText(text.slice(0, 60))} is not a supported way to write a value of type ${type.name}`)
@@ -56,7 +56,7 @@ export const readLiteral = (catalog: Catalog, text: string, type: Type): string 
       return readArray(catalog, trimmed, type, type.element ?? type)
     case "enum": {
       const isMember = catalog.enums.some(({ name, values }) => name === type.name && values.includes(text))
-      return isMember ? quoteText(text) : refuse(`${quoteText(text)} is not a value of the enum ${type.name}`)
+      return isMember ? quoteText(text) : mistake(`${quoteText(text)} is not a value of the enum ${type.name}`)
     }
     default:
       return quoteText(text)

@@ -1,6 +1,6 @@
 /** Postgres operators, given operands that are already translated. */
 import { quoteText, type Template } from "../../catalog/Template.ts"
-import { refuse } from "../syntax.ts"
+import { mistake, refuse } from "../syntax.ts"
 import { convert, timestampSql, unify } from "./conversion.ts"
 import type { Scope, Value } from "./Scope.ts"
 import { typeOf } from "./types.ts"
@@ -39,7 +39,7 @@ const like = (left: Value, right: Value, ignoresCase: boolean): Template => {
 }
 
 const jsonField = (left: Value, right: Value, asText: boolean): Value => {
-  if (left.type.kind !== "json") refuse(`-> and ->> take JSON, not ${left.type.name}`)
+  if (left.type.kind !== "json") mistake(`-> and ->> take JSON, not ${left.type.name}`)
   if (right.literal === undefined && right.type.kind !== "integer") refuse("a JSON key must be a literal")
   const path = right.literal === undefined ? right.sql : quoteText(`$.${JSON.stringify(right.literal)}`)
   const json = `(${left.sql} -> ${path})`

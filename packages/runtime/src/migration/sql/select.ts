@@ -2,7 +2,17 @@
 import type { JoinExpr, Node, ResTarget, SelectStmt, SortBy } from "libpg-query"
 import type { Type } from "../../catalog/Catalog.ts"
 import { quoteName, rowsSlot, type Template } from "../../catalog/Template.ts"
-import { allowOnly, describe, expectNode, namesOf, nodeAs, refuse, refuseNode, relationName } from "../syntax.ts"
+import {
+  allowOnly,
+  describe,
+  expectNode,
+  namesOf,
+  nodeAs,
+  mistake,
+  refuse,
+  refuseNode,
+  relationName,
+} from "../syntax.ts"
 import { convert, isWider } from "./conversion.ts"
 import { translate, translateCondition } from "./expression.ts"
 import { depthOf, type Field, type Scope, type Source, sourceOf } from "./Scope.ts"
@@ -65,7 +75,7 @@ export const outputs = (scope: Scope, target: ResTarget): ReadonlyArray<Field> =
   }
   const qualifier = namesOf(parts.slice(0, -1)).at(-1)
   const sources = scope.sources.filter(({ name }) => qualifier === undefined || name === qualifier)
-  return sources.length === 0 ? refuse("* matches no table") : sources.flatMap(({ fields }) => fields)
+  return sources.length === 0 ? mistake("* matches no table") : sources.flatMap(({ fields }) => fields)
 }
 
 /** A term of `ORDER BY` or `GROUP BY`, which may name a result column or give its position. */

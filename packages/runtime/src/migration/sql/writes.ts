@@ -3,7 +3,7 @@ import type { DeleteStmt, InsertStmt, Node, OnConflictClause, RangeVar, UpdateSt
 import type { Column, Table } from "../../catalog/Catalog.ts"
 import { nameSlot, type Template } from "../../catalog/Template.ts"
 import { columnOf } from "../Draft.ts"
-import { allowOnly, expectNode, itemsOf, nodeAs, refuse, relationName } from "../syntax.ts"
+import { allowOnly, expectNode, itemsOf, nodeAs, mistake, refuse, relationName } from "../syntax.ts"
 import { convert } from "./conversion.ts"
 import { translate, translateCondition } from "./expression.ts"
 import { type Scope, sourceOf } from "./Scope.ts"
@@ -12,6 +12,7 @@ import { type OpenScope, translateSelect, translateSource } from "./select.ts"
 /** The scope of a write. Inside a trigger SQLite allows the target no alias, so its columns go by the table's name. */
 export const enter = (parent: Scope, relation: RangeVar | undefined): { table: Table; scope: OpenScope } => {
   const table = parent.draft.table(relationName(relation))
+  if (table.name === "realtime.messages") refuse("broadcasting from SQL is not supported")
   const source = sourceOf(table, `${nameSlot(table.id)}.`, relation?.alias?.aliasname)
   return { table, scope: { draft: parent.draft, parent, sources: [source] } }
 }
@@ -76,7 +77,7 @@ const insert = (parent: Scope, node: InsertStmt): Template => {
   allowOnly(select, ["valuesLists", "op", "limitOption"])
   const rows = select.valuesLists.map((row) =>
     itemsOf(row).map((item, index) =>
-      valueFor(parent, columns[index] ?? refuse("there are more values than columns"), item),
+      valueFor(parent, columns[index] ?? mistake("there are more values than columns"), item),
     ),
   )
   return `${into(rows[0]?.length ?? 0)} VALUES ${rows.map((row) => `(${row.join(", ")})`).join(", ")}${conflict}`

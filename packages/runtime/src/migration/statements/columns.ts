@@ -7,7 +7,17 @@ import { translateCondition } from "../sql/expression.ts"
 import { type Scope, sourceOf } from "../sql/Scope.ts"
 import { isSerial, resolveType } from "../sql/types.ts"
 import { valueFor } from "../sql/writes.ts"
-import { allowOnly, describe, expectNode, namesOf, newName, optionsOf, refuse, relationName } from "../syntax.ts"
+import {
+  allowOnly,
+  describe,
+  expectNode,
+  namesOf,
+  newName,
+  optionsOf,
+  mistake,
+  refuse,
+  relationName,
+} from "../syntax.ts"
 
 const referentialActions: Readonly<Record<string, string>> = {
   r: "RESTRICT",
@@ -29,7 +39,7 @@ export const defaultFor = (draft: Draft, column: Column, node: Node | undefined)
 
 /** Makes the column number itself. */
 export const setIdentity = (column: Column, node: ConstraintNode): void => {
-  if (column.type.kind !== "integer") refuse("an identity column must be an integer")
+  if (column.type.kind !== "integer") mistake("an identity column must be an integer")
   if (optionsOf(node.options).size > 0) refuse("options of an identity column, such as START WITH, are not supported")
   column.identity = node.generated_when === "a" ? "always" : "by default"
 }
@@ -49,7 +59,7 @@ const foreignKey = (draft: Draft, node: ConstraintNode, name: string, columns: R
   const parent = draft.table(relationName(node.pktable))
   const named = namesOf(node.pk_attrs).map((column) => columnOf(parent, column).id)
   const references = named.length > 0 ? named : primaryKey(parent)
-  if (references.length !== columns.length) refuse(`the foreign key does not match a key of "${parent.name}"`)
+  if (references.length !== columns.length) mistake(`the foreign key does not match a key of "${parent.name}"`)
   return {
     kind: "foreign",
     name,
@@ -66,7 +76,7 @@ const keyColumns = (table: Table, node: ConstraintNode): ReadonlyArray<Column> =
   if (node.indexname === undefined) return namesOf(node.keys ?? node.fk_attrs).map((name) => columnOf(table, name))
   const index = table.indexes.find(({ name }) => name === node.indexname)
   if (!index?.unique || index.columns === undefined)
-    refuse(`"${node.indexname}" is not a plain unique index of the table`)
+    mistake(`"${node.indexname}" is not a plain unique index of the table`)
   table.indexes = table.indexes.filter((other) => other !== index)
   return index.columns.flatMap((id) => table.columns.filter((column) => column.id === id))
 }
@@ -81,7 +91,7 @@ export const addConstraint = (draft: Draft, table: Table, node: ConstraintNode, 
   switch (node.contype) {
     case "CONSTR_PRIMARY":
       allowOnly(node, ["contype", "conname", "keys", "indexname"])
-      if (primaryKey(table).length > 0) refuse(`"${table.name}" already has a primary key`)
+      if (primaryKey(table).length > 0) mistake(`"${table.name}" already has a primary key`)
       for (const column of columns) column.notNull = true
       table.constraints.push({ kind: "primary", name: nameFor([], "pkey"), columns: ids })
       return

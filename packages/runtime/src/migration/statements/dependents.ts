@@ -3,7 +3,7 @@ import { type Column, type Constraint, foreignKeys, type Id, type Table, type Vi
 import { mentions, quoteName } from "../../catalog/Template.ts"
 import type { Draft } from "../Draft.ts"
 import { redefine, referrers } from "../rebuild.ts"
-import { refuse } from "../syntax.ts"
+import { mistake, refuse } from "../syntax.ts"
 
 interface Dependent {
   readonly label: string
@@ -46,7 +46,7 @@ const foreignKeysTo = (draft: Draft, table: Table, column?: Column): ReadonlyArr
 const dropDependents = (name: string, dependents: ReadonlyArray<Dependent>, cascade: boolean): void => {
   for (const { label, drop } of dependents) {
     if (drop === undefined) refuse(`${label} uses "${name}"; drop the trigger or replace its function first`)
-    if (!cascade) refuse(`${label} depends on "${name}"; drop it first, or use CASCADE`)
+    if (!cascade) mistake(`${label} depends on "${name}"; drop it first, or use CASCADE`)
     drop()
   }
 }

@@ -3,9 +3,10 @@ import type { DropStmt, Node } from "libpg-query"
 import { indexName } from "../../catalog/definitions.ts"
 import type { Draft } from "../Draft.ts"
 import { checkForeignKeys, referrers } from "../rebuild.ts"
-import { describe, dottedName, itemsOf, namesOf, nodeAs, refuse } from "../syntax.ts"
+import { describe, dottedName, itemsOf, namesOf, nodeAs, mistake, refuse } from "../syntax.ts"
 import { dropTables, dropView } from "./dependents.ts"
 import { tablesUsingEnum } from "./enums.ts"
+import { dropPublication } from "./publications.ts"
 
 /** Drops one object, and tells whether there was one. */
 type Drop = (draft: Draft, name: ReadonlyArray<string>, cascade: boolean) => boolean
@@ -47,13 +48,14 @@ const trigger: Drop = (draft, name) => {
 const triggerFunction: Drop = (draft, name, cascade) => {
   draft.unlink()
   const wasUsed = remove(draft.catalog.triggers, (candidate) => candidate.function === dottedName(name))
-  if (wasUsed && !cascade) refuse(`a trigger depends on ${dottedName(name)}(); drop it first, or use CASCADE`)
+  if (wasUsed && !cascade) mistake(`a trigger depends on ${dottedName(name)}(); drop it first, or use CASCADE`)
   return remove(draft.catalog.functions, (candidate) => candidate.name === dottedName(name))
 }
 
 const enumType: Drop = (draft, name) => {
   const [user] = tablesUsingEnum(draft, dottedName(name))
-  if (user !== undefined) refuse(`a column of "${user.name}" has the type ${dottedName(name)}; drop or change it first`)
+  if (user !== undefined)
+    mistake(`a column of "${user.name}" has the type ${dottedName(name)}; drop or change it first`)
   return remove(draft.catalog.enums, (candidate) => candidate.name === dottedName(name))
 }
 
@@ -64,10 +66,13 @@ const drops: Readonly<Record<string, Drop>> = {
   OBJECT_TRIGGER: trigger,
   OBJECT_FUNCTION: triggerFunction,
   OBJECT_TYPE: enumType,
+  OBJECT_PUBLICATION: dropPublication,
 }
 
 const nameOf = (object: Node): ReadonlyArray<string> =>
-  namesOf(nodeAs(object, "TypeName")?.names ?? nodeAs(object, "ObjectWithArgs")?.objname ?? itemsOf(object))
+  "String" in object
+    ? namesOf([object])
+    : namesOf(nodeAs(object, "TypeName")?.names ?? nodeAs(object, "ObjectWithArgs")?.objname ?? itemsOf(object))
 
 /** DROP, of any kind of object that migrations can create. */
 export const drop = (draft: Draft, node: DropStmt): void => {
@@ -85,7 +90,7 @@ export const drop = (draft: Draft, node: DropStmt): void => {
   const dropOne = drops[removeType] ?? refuse(`DROP ${describe(removeType)} is not supported`)
   for (const name of objects.map(nameOf)) {
     if (!dropOne(draft, name, cascade) && !node.missing_ok) {
-      refuse(`${describe(removeType).toLowerCase()} "${dottedName(name)}" does not exist`)
+      mistake(`${describe(removeType).toLowerCase()} "${dottedName(name)}" does not exist`)
     }
   }
 }

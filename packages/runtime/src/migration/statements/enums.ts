@@ -3,7 +3,7 @@ import type { AlterEnumStmt, CreateEnumStmt } from "libpg-query"
 import type { Table } from "../../catalog/Catalog.ts"
 import type { Draft } from "../Draft.ts"
 import { redefine } from "../rebuild.ts"
-import { dottedName, namesOf, newName, refuse } from "../syntax.ts"
+import { dottedName, namesOf, newName, mistake, refuse } from "../syntax.ts"
 
 /** The tables with a column of the enum, or of an array of it. */
 export const tablesUsingEnum = (draft: Draft, name: string): ReadonlyArray<Table> =>
@@ -20,9 +20,9 @@ export const createEnum = (draft: Draft, node: CreateEnumStmt): void => {
 export const alterEnum = (draft: Draft, node: AlterEnumStmt): void => {
   if (node.oldVal !== undefined) refuse("RENAME VALUE is not supported; add the new value and update the rows")
   const name = dottedName(namesOf(node.typeName))
-  const { values } = draft.catalog.enums.find((type) => type.name === name) ?? refuse(`type "${name}" does not exist`)
+  const { values } = draft.catalog.enums.find((type) => type.name === name) ?? mistake(`type "${name}" does not exist`)
   const value = node.newVal ?? ""
-  if (values.includes(value)) return node.skipIfNewValExists ? undefined : refuse(`"${value}" already exists`)
+  if (values.includes(value)) return node.skipIfNewValExists ? undefined : mistake(`"${value}" already exists`)
   values.push(value)
   for (const table of tablesUsingEnum(draft, name)) redefine(draft, table)
 }

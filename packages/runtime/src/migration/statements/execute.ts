@@ -7,6 +7,7 @@ import { alterEnum, createEnum } from "./enums.ts"
 import { createIndex } from "./indexes.ts"
 import { isInert } from "./inert.ts"
 import { alterPolicy, createPolicy } from "./policies.ts"
+import { alterPublication, createPublication } from "./publications.ts"
 import { rename } from "./rename.ts"
 import { alterTable, createTable } from "./tables.ts"
 import { createFunction, createTrigger } from "./triggers.ts"
@@ -39,6 +40,8 @@ export const execute = (draft: Draft, node: Node): void => {
   if ("AlterEnumStmt" in node) return alterEnum(draft, node.AlterEnumStmt)
   if ("CreateFunctionStmt" in node) return createFunction(draft, node.CreateFunctionStmt)
   if ("CreateTrigStmt" in node) return createTrigger(draft, node.CreateTrigStmt)
+  if ("CreatePublicationStmt" in node) return createPublication(draft, node.CreatePublicationStmt)
+  if ("AlterPublicationStmt" in node) return alterPublication(draft, node.AlterPublicationStmt)
   const write = translateWrite({ draft, sources: [] }, node)
   if (write !== undefined) return draft.run(write)
   if (!isInert(draft, node)) refuse(advice[Object.keys(node)[0] ?? ""] ?? "this kind of statement is not supported")

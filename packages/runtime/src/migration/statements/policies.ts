@@ -7,7 +7,7 @@ import { mentions, quoteName, Renderer, rowSlot } from "../../catalog/Template.t
 import type { Draft } from "../Draft.ts"
 import { translateCondition } from "../sql/expression.ts"
 import { sourceOf } from "../sql/Scope.ts"
-import { expectNode, refuse, relationName } from "../syntax.ts"
+import { expectNode, mistake, refuse, relationName } from "../syntax.ts"
 
 const commands: ReadonlyArray<Command> = ["select", "insert", "update", "delete"]
 const roles: ReadonlyArray<string> = [...restrictedRoles, "service_role", "postgres"]
@@ -22,7 +22,7 @@ export const rolesOf = (nodes: ReadonlyArray<Node> = []): ReadonlyArray<string> 
     const name = roletype === "ROLESPEC_PUBLIC" ? "public" : rolename
     return roles.includes(name)
       ? name
-      : refuse(`role "${name}" does not exist; use anon, authenticated or service_role`)
+      : mistake(`role "${name}" does not exist; use anon, authenticated or service_role`)
   })
 
 /** Refuses a view that would show protected rows to everyone without its author having said so. */
@@ -64,16 +64,16 @@ export const checkRules = (draft: Draft, relation: Table | View): void => {
 
 /** The table's policy of this name. */
 export const policyOf = (table: Table, name: string | undefined): Policy =>
-  table.policies.find((policy) => policy.name === name) ?? refuse(`policy "${name}" on "${table.name}" does not exist`)
+  table.policies.find((policy) => policy.name === name) ?? mistake(`policy "${name}" on "${table.name}" does not exist`)
 
 const setConditions = (draft: Draft, table: Table, policy: Policy, node: AlterPolicyStmt): void => {
   const scope = { draft, sources: [sourceOf(table, rowSlot)] }
   if (node.qual !== undefined) {
-    if (policy.command === "insert") refuse("an INSERT policy takes WITH CHECK, not USING")
+    if (policy.command === "insert") mistake("an INSERT policy takes WITH CHECK, not USING")
     policy.using = translateCondition(scope, node.qual)
   }
   if (node.with_check !== undefined) {
-    if (policy.command === "select" || policy.command === "delete") refuse("this policy takes USING, not WITH CHECK")
+    if (policy.command === "select" || policy.command === "delete") mistake("this policy takes USING, not WITH CHECK")
     policy.check = translateCondition(scope, node.with_check)
   }
   checkRules(draft, table)
@@ -81,7 +81,7 @@ const setConditions = (draft: Draft, table: Table, policy: Policy, node: AlterPo
 
 /** CREATE POLICY. */
 export const createPolicy = (draft: Draft, node: CreatePolicyStmt): void => {
-  const table = draft.ownTable(relationName(node.table))
+  const table = draft.guardedTable(relationName(node.table))
   const policy: Policy = {
     name: node.policy_name ?? "",
     command: commands.find((command) => command === node.cmd_name) ?? "all",
@@ -95,7 +95,7 @@ export const createPolicy = (draft: Draft, node: CreatePolicyStmt): void => {
 
 /** ALTER POLICY. */
 export const alterPolicy = (draft: Draft, node: AlterPolicyStmt): void => {
-  const table = draft.ownTable(relationName(node.table))
+  const table = draft.guardedTable(relationName(node.table))
   const policy = policyOf(table, node.policy_name)
   if (node.roles !== undefined) policy.roles = rolesOf(node.roles)
   setConditions(draft, table, policy, node)

@@ -3,7 +3,7 @@ import type { RenameStmt } from "libpg-query"
 import { quoteName } from "../../catalog/Template.ts"
 import { columnOf, type Draft } from "../Draft.ts"
 import { redefine } from "../rebuild.ts"
-import { describe, newName, refuse, relationName } from "../syntax.ts"
+import { describe, newName, mistake, refuse, relationName } from "../syntax.ts"
 import { policyOf } from "./policies.ts"
 
 /** Renames a table, view, column, constraint or policy. */
@@ -33,13 +33,13 @@ export const rename = (draft: Draft, node: RenameStmt): void => {
     case "OBJECT_TABCONSTRAINT": {
       const table = draft.ownTable(name)
       const constraint = table.constraints.find((candidate) => candidate.name === subname)
-      if (constraint === undefined) refuse(`constraint "${subname}" does not exist`)
+      if (constraint === undefined) mistake(`constraint "${subname}" does not exist`)
       draft.checkFree(newname, table.constraints)
       constraint.name = newname
       return redefine(draft, table)
     }
     case "OBJECT_POLICY": {
-      const table = draft.ownTable(name)
+      const table = draft.guardedTable(name)
       draft.checkFree(newname, table.policies)
       policyOf(table, subname).name = newname
       return

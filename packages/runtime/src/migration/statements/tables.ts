@@ -8,7 +8,17 @@ import { checkForeignKeys, rebuild } from "../rebuild.ts"
 import { convert } from "../sql/conversion.ts"
 import { translate } from "../sql/expression.ts"
 import { resolveType } from "../sql/types.ts"
-import { allowOnly, describe, expectNode, newName, nodeAs, refuse, refuseNode, relationName } from "../syntax.ts"
+import {
+  allowOnly,
+  describe,
+  expectNode,
+  newName,
+  nodeAs,
+  mistake,
+  refuse,
+  refuseNode,
+  relationName,
+} from "../syntax.ts"
 import { addColumn, addConstraint, constrainColumn, defaultFor, rowScope, setIdentity } from "./columns.ts"
 import { dropColumn, refuseIfReadByRules } from "./dependents.ts"
 import { checkRules } from "./policies.ts"
@@ -85,7 +95,7 @@ const changeStructure = (draft: Draft, table: Table, command: AlterTableCmd, sou
     case "AT_DropNotNull": {
       const column = columnOf(table, command.name)
       column.notNull = command.subtype === "AT_SetNotNull"
-      if (!column.notNull && primaryKey(table).includes(column.id)) refuse(`"${column.name}" is in the primary key`)
+      if (!column.notNull && primaryKey(table).includes(column.id)) mistake(`"${column.name}" is in the primary key`)
       return
     }
     case "AT_AddIdentity":
@@ -93,7 +103,7 @@ const changeStructure = (draft: Draft, table: Table, command: AlterTableCmd, sou
     case "AT_AddConstraint":
       return addConstraint(draft, table, expectNode(command.def, "Constraint"))
     case "AT_DropConstraint":
-      if (!command.missing_ok && isAbsent(table.constraints)) refuse(`constraint "${command.name}" does not exist`)
+      if (!command.missing_ok && isAbsent(table.constraints)) mistake(`constraint "${command.name}" does not exist`)
       table.constraints = table.constraints.filter(({ name }) => name !== command.name)
       return
     default:
@@ -107,6 +117,12 @@ const alter = (draft: Draft, table: Table, command: AlterTableCmd): void => {
     case "AT_DisableRowSecurity":
       table.rowSecurity = command.subtype === "AT_EnableRowSecurity"
       return checkRules(draft, table)
+    case "AT_ReplicaIdentity": {
+      const { identity_type } = expectNode(command.def, "ReplicaIdentityStmt")
+      if (identity_type !== "f" && identity_type !== "d") refuse("REPLICA IDENTITY is supported as FULL or DEFAULT")
+      table.sendsOldRows = identity_type === "f"
+      return
+    }
     // No API role owns a table, so these change nothing, and constraints are always valid.
     case "AT_ForceRowSecurity":
     case "AT_NoForceRowSecurity":
@@ -140,7 +156,9 @@ export const alterTable = (draft: Draft, node: AlterTableStmt): void => {
     } else if ("query" in relation && command.subtype === "AT_SetRelOptions") {
       setViewOptions(draft, relation, expectNode(command.def, "List").items)
     } else {
-      alter(draft, draft.ownTable(name), command)
+      // Older guides have it for storage.objects, where it is always on.
+      const isEnabling = command.subtype === "AT_EnableRowSecurity"
+      alter(draft, isEnabling ? draft.guardedTable(name) : draft.ownTable(name), command)
     }
   }
 }

@@ -4,7 +4,18 @@ import { authUsers } from "../../catalog/authUsers.ts"
 import type { Trigger, TriggerFunction } from "../../catalog/Catalog.ts"
 import { columnOf, type Draft } from "../Draft.ts"
 import { translateCondition } from "../sql/expression.ts"
-import { allowOnly, dottedName, itemsOf, namesOf, newName, nodeAs, optionsOf, refuse, relationName } from "../syntax.ts"
+import {
+  allowOnly,
+  dottedName,
+  itemsOf,
+  namesOf,
+  newName,
+  nodeAs,
+  optionsOf,
+  mistake,
+  refuse,
+  relationName,
+} from "../syntax.ts"
 import { parseBody, translateBody, triggerScope } from "./triggerBody.ts"
 
 // Bits of Postgres's trigger type.
@@ -54,7 +65,7 @@ export const createTrigger = (draft: Draft, node: CreateTrigStmt): void => {
   const functionName = dottedName(namesOf(node.funcname))
   const source =
     catalog.functions.find((candidate) => candidate.name === functionName) ??
-    refuse(`function ${functionName}() does not exist`)
+    mistake(`function ${functionName}() does not exist`)
   const namesakes = catalog.triggers.filter((trigger) => trigger.table === table.id && trigger.name === name)
   if (!node.replace) draft.checkFree(name, namesakes)
   catalog.triggers = catalog.triggers.filter((trigger) => !namesakes.includes(trigger))

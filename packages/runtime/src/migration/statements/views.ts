@@ -5,7 +5,7 @@ import type { Draft } from "../Draft.ts"
 import { readLiteral } from "../sql/literals.ts"
 import { translateSelect } from "../sql/select.ts"
 import { typeOf } from "../sql/types.ts"
-import { allowOnly, expectNode, namesOf, newName, nodeAs, optionsOf, refuse, relationName } from "../syntax.ts"
+import { allowOnly, expectNode, namesOf, newName, nodeAs, optionsOf, mistake, refuse, relationName } from "../syntax.ts"
 import { checkRules } from "./policies.ts"
 
 // The parser gives a word as a string or as a type's name, depending on whether it is a keyword.
@@ -38,7 +38,7 @@ export const createView = (draft: Draft, node: ViewStmt): void => {
   if (
     kept.some((column, at) => column.name !== query.fields[at]?.name || column.type.kind !== query.fields[at].type.kind)
   ) {
-    refuse("a replacement may only add columns at the end; drop the view and create it again")
+    mistake("a replacement may only add columns at the end; drop the view and create it again")
   }
   const columns = query.fields.map((field, at) => {
     draft.checkFree(field.name, query.fields.slice(0, at))

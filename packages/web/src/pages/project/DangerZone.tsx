@@ -1,3 +1,4 @@
+import { canShare } from "@roosthub/core/model"
 import { useNavigate } from "@tanstack/react-router"
 import type { ReactNode } from "react"
 import { problemOf } from "../../api/call.ts"
@@ -89,11 +90,12 @@ const Delete = (): ReactNode => {
 export const DangerZone = (): ReactNode => {
   const project = useProject()
   const params = paramsOf(project)
-  const canShare = useTemplateOf(project)?.multi_project === true
+  const template = useTemplateOf(project)
+  const convertsTo = template?.converts_to ?? null
   const isBusy = useIsBusy()
   const isOperator = useIsOperator()
 
-  const move = (verb: "promote" | "demote" | "archive", title: string, description: string): ReactNode => (
+  const move = (verb: "convert" | "promote" | "demote" | "archive", title: string, description: string): ReactNode => (
     <DangerRow title={title} description={description}>
       <FormDialog
         trigger={<Button disabled={isBusy}>{words(verb)}</Button>}
@@ -106,14 +108,20 @@ export const DangerZone = (): ReactNode => {
   )
   return (
     <Card title="Danger zone" isFlush isDanger>
-      {canShare &&
+      {convertsTo !== null &&
+        move(
+          "convert",
+          `Convert to ${convertsTo}`,
+          "It runs on Postgres, on an instance of its own, with the same data, users and keys. There is no way back.",
+        )}
+      {canShare(template) &&
         !project.is_dedicated &&
         move(
           "promote",
           "Promote to a dedicated instance",
           "It no longer shares a process with the org's other projects.",
         )}
-      {canShare &&
+      {canShare(template) &&
         project.is_dedicated &&
         move("demote", "Demote to the shared instance", "It shares a process with the org's other projects again.")}
       {project.status !== "archived" &&

@@ -42,7 +42,9 @@ export const Overview = (): ReactNode => {
   const sleep = project.keep_alive
     ? "It is kept awake."
     : `It sleeps after ${seconds(project.idle_timeout_seconds)} without a request.`
-  const hasAdminPage = typeof template?.admin_path === "string" && isAtLeast(project.my_role, "developer")
+  const adminPath = template?.admin_path ?? null
+  const hasAdminPage =
+    adminPath !== null && (adminPath.includes("{signed_token}") || isAtLeast(project.my_role, "developer"))
   return (
     <Page
       title={project.name}

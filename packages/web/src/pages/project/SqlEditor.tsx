@@ -40,8 +40,7 @@ export const SqlEditor = (): ReactNode => {
       const kind = sqlKind(text)
       if (kind === "several reads")
         throw new Problem("invalid_query", "Run one query at a time. Remove the others, or comment them out.")
-      if (kind === "inspection") throw new Problem("invalid_query", "EXPLAIN and SHOW are not supported.")
-      return kind === "query"
+      return kind === "query" || kind === "inspection"
         ? call((api) => api.backend.query({ params, payload: { sql: text } }))
         : call((api) => api.backend.applyMigration({ params, payload: { name: migrationName(), sql: text } }))
     },

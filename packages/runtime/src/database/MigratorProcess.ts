@@ -8,31 +8,32 @@
 import type { AppliedMigration, QueryResult } from "@roosthub/core/protocol"
 import { type ChildProcess, fork } from "node:child_process"
 import { programPath } from "../programs.ts"
+import {
+  interrupted,
+  type Migration,
+  migrationWording,
+  queryWording,
+  ranTooLong,
+  type Wording,
+} from "../project/Migration.ts"
 import { Refusal } from "../Refusal.ts"
-import type { Migration } from "./Migration.ts"
+import type { Captured } from "./capture.ts"
 
 /** What the process is sent. */
 export type Job =
   | { readonly kind: "migration"; readonly migration: Migration }
-  | { readonly kind: "query"; readonly sql: string }
+  | { readonly kind: "query"; readonly sql: string; readonly isWatched: boolean }
 
 /** What each kind of job gives when it succeeds. */
 export interface Outcomes {
   readonly migration: AppliedMigration
-  readonly query: QueryResult
+  readonly query: { readonly result: QueryResult; readonly captured: Captured }
 }
 
 /** What the process answers to each job. */
 export type Reply<A> =
   | { readonly outcome: A }
   | { readonly status: number; readonly code: string; readonly message: string }
-
-/** What the caller is told of a job that did not finish. */
-interface Wording {
-  readonly subject: string
-  readonly afterTimeout: string
-  readonly afterInterruption: string
-}
 
 const program = programPath("migrate")
 
@@ -57,20 +58,12 @@ export class MigratorProcess {
 
   /** Applies one migration, whole or not at all. */
   apply(migration: Migration, timeoutSeconds: number): Promise<AppliedMigration> {
-    return this.#run({ kind: "migration", migration }, timeoutSeconds, {
-      subject: `Migration "${migration.name}"`,
-      afterTimeout: "Split it into smaller ones.",
-      afterInterruption: "Send it again.",
-    })
+    return this.#run({ kind: "migration", migration }, timeoutSeconds, migrationWording(migration))
   }
 
   /** Runs one statement on rows, whole or not at all. */
-  query(sql: string, timeoutSeconds: number): Promise<QueryResult> {
-    return this.#run({ kind: "query", sql }, timeoutSeconds, {
-      subject: "The query",
-      afterTimeout: "Make it read or write fewer rows.",
-      afterInterruption: "If it writes, check whether it did before you send it again.",
-    })
+  query(sql: string, isWatched: boolean, timeoutSeconds: number): Promise<Outcomes["query"]> {
+    return this.#run({ kind: "query", sql, isWatched }, timeoutSeconds, queryWording)
   }
 
   /** Ends the process and waits until it is gone. SQLite rolls back what it had not committed. */
@@ -81,14 +74,8 @@ export class MigratorProcess {
 
   async #run<J extends Job>(job: J, timeoutSeconds: number, wording: Wording): Promise<Outcomes[J["kind"]]> {
     const { promise, resolve, reject } = Promise.withResolvers<Reply<Outcomes[J["kind"]]>>()
-    const timer = setTimeout(() => {
-      const message = `${wording.subject} ran for over ${timeoutSeconds} s and was stopped. ${wording.afterTimeout}`
-      reject(new Refusal(400, `${job.kind}_timeout`, message))
-    }, timeoutSeconds * 1000)
-    void this.#ended.then((how) => {
-      const message = `${wording.subject} was interrupted (${how}). ${wording.afterInterruption}`
-      reject(new Refusal(500, `${job.kind}_interrupted`, message))
-    })
+    const timer = setTimeout(() => reject(ranTooLong(wording, timeoutSeconds)), timeoutSeconds * 1000)
+    void this.#ended.then((how) => reject(interrupted(wording, how)))
     this.#child.once("message", resolve)
     this.#child.send(job)
     const reply = await promise.finally(() => clearTimeout(timer))
