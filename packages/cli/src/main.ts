@@ -3,12 +3,10 @@ import * as NodeServices from "@effect/platform-node/NodeServices"
 import { Cause, Effect, Exit, Option } from "effect"
 import { CliError, CliOutput, Command } from "effect/cli"
 import manifest from "../package.json" with { type: "json" }
-import { admin } from "./commands/admin.ts"
 import { alerts, webhooks } from "./commands/alerts.ts"
 import { audit } from "./commands/audit.ts"
 import { backups } from "./commands/backups.ts"
 import { db } from "./commands/db.ts"
-import { doctor } from "./commands/doctor.ts"
 import { domains } from "./commands/domains.ts"
 import { hubs } from "./commands/hubs.ts"
 import { instances } from "./commands/instances.ts"
@@ -26,14 +24,11 @@ import { snapshots } from "./commands/snapshots.ts"
 import { templates } from "./commands/templates.ts"
 import { usage } from "./commands/usage.ts"
 import { users } from "./commands/users.ts"
-import { dev } from "./dev.ts"
 import { exitCodes, toFailure } from "./Failure.ts"
 import { loggerFor } from "./logging.ts"
-import { serve } from "./serve.ts"
 import { Json, note } from "./terminal/output.ts"
 
-const servers = [serve, dev] as const
-const tasks = [
+const apiTasks = [
   login,
   logout,
   whoami,
@@ -59,13 +54,27 @@ const tasks = [
   hubs,
   regions,
   users,
-  admin,
-  doctor,
 ] as const
+
+/** The commands that bring a whole hub's code along. Loading it would nearly double the time that the others take. */
+const loadHubCommands = async () => {
+  const [{ serve }, { dev }, { admin }, { doctor }] = await Promise.all([
+    import("./serve.ts"),
+    import("./dev.ts"),
+    import("./commands/admin.ts"),
+    import("./commands/doctor.ts"),
+  ])
+  return { servers: [serve, dev], hubTasks: [admin, doctor] }
+}
+
+const { servers, hubTasks } = apiTasks.some(({ name }) => name === process.argv[2])
+  ? { servers: [], hubTasks: [] }
+  : await loadHubCommands()
+const commands = [...servers, ...apiTasks, ...hubTasks]
 
 const roost = Command.make("roost").pipe(
   Command.withDescription("A backend for each tenant, asleep when idle and woken by the next request"),
-  Command.withSubcommands([...servers, ...tasks]),
+  Command.withSubcommands(commands),
   Command.withGlobalFlags([Json]),
 )
 
@@ -89,7 +98,7 @@ const report = (cause: Cause.Cause<{ readonly message: string }>): Effect.Effect
   })
 
 const isServing = (): boolean => {
-  const invoked = process.argv.find((word) => [...servers, ...tasks].some(({ name }) => name === word))
+  const invoked = process.argv.find((word) => commands.some(({ name }) => name === word))
   return servers.some(({ name }) => name === invoked)
 }
 
