@@ -12,6 +12,7 @@ import { Backends } from "../src/orchestrator/process/Backends.ts"
 import { ProcessOrchestrator } from "../src/orchestrator/process/index.ts"
 import { Layout } from "../src/orchestrator/process/Layout.ts"
 import { LogFile, maxLineBytes } from "../src/orchestrator/process/LogFile.ts"
+import { Pipes } from "../src/orchestrator/process/Pipes.ts"
 import { psTable, systemTable } from "../src/orchestrator/process/ProcessTable.ts"
 import { ProcessTree } from "../src/orchestrator/process/ProcessTree.ts"
 import { readLog } from "../src/orchestrator/process/readLog.ts"
@@ -53,7 +54,11 @@ describe("a record left by a killed hub", () => {
       isStopping: false,
     })
     writeFileSync(layout.pipe("stopped-and-never-removed"), "")
-    const backends = new Backends({ layout, table: systemTable(), maxLogBytes: 1000, onExit: () => {} }, null)
+    const backends = new Backends(
+      { layout, table: systemTable(), maxLogBytes: 1000, onExit: () => {} },
+      new Pipes(layout),
+      null,
+    )
     expect(backends.list()).toMatchObject([{ id: "a", status: "stopping" }])
     await backends.stop("a", 1)
     expect(readdirSync(layout.run)).toEqual([])
@@ -73,6 +78,17 @@ describe("a record left by a killed hub", () => {
       expect(orphan.signalCode).toBe("SIGTERM")
     },
   )
+})
+
+it("gives each of many starts at once a private pipe, even where a copy left a plain file in place of one", async () => {
+  const layout = new Layout(testFolder())
+  writeFileSync(layout.unusedPipe(0), "")
+  const pipes = new Pipes(layout)
+  const paths = Array.from({ length: 40 }, (_, index) => layout.pipe(String(index)))
+  await Promise.all(paths.map((path) => pipes.ensure(path)))
+  const made = paths.map((path) => statSync(path))
+  expect(made.filter((it) => it.isFIFO() && (it.mode & 0o777) === 0o600)).toHaveLength(40)
+  expect(new Set(made.map(({ ino }) => ino)).size).toBe(40)
 })
 
 it("freezes, measures and ends a tree through ps, as it does where there is no /proc", async () => {

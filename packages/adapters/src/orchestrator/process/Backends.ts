@@ -4,7 +4,7 @@ import { once } from "node:events"
 import { existsSync, rmSync } from "node:fs"
 import { Backend, type BackendContext } from "./Backend.ts"
 import { launch, notRunnable } from "./launch.ts"
-import { ensurePipe } from "./Output.ts"
+import type { Pipes } from "./Pipes.ts"
 import { loopback, Ports } from "./Ports.ts"
 import { readRecords, removeRecord, type RunRecord, writeRecord } from "./RunRecord.ts"
 import { Spare } from "./Spare.ts"
@@ -12,13 +12,15 @@ import { Spare } from "./Spare.ts"
 /** The live instances of one data directory, with at most one copy of each. */
 export class Backends {
   private readonly context: BackendContext
+  private readonly pipes: Pipes
   private readonly spare: Spare | null
   private readonly ports = new Ports()
   private readonly backends = new Map<string, Backend>()
   private readonly starting = new Map<string, Promise<Backend>>()
 
-  constructor(context: BackendContext, spare: Spare | null) {
+  constructor(context: BackendContext, pipes: Pipes, spare: Spare | null) {
     this.context = context
+    this.pipes = pipes
     this.spare = spare
     for (const record of readRecords(context.layout)) {
       this.ports.reserve(record.port)
@@ -109,7 +111,7 @@ export class Backends {
 
     writeRecord(layout, draft)
     const spare = this.spare?.take(command, pipe) ?? null
-    if (spare === null) await ensurePipe(pipe)
+    if (spare === null) await this.pipes.ensure(pipe)
     const child = spare ?? launch({ command, env, cwd: draft.dataDir, pipe, stdin: "ignore" })
     if (child.pid === undefined) {
       const [cause]: Array<unknown> = await once(child, "error")

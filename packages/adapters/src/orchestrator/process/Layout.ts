@@ -45,6 +45,10 @@ export class Layout {
     return join(this.run, `${segment(id)}.pipe`)
   }
 
+  unusedPipe(index: number): string {
+    return join(this.run, `${index}.unused`)
+  }
+
   pipeIds(): ReadonlyArray<string> {
     return readdirSync(this.run).flatMap((name) => /^([\w-]{1,128})\.pipe$/.exec(name)?.[1] ?? [])
   }

@@ -2,18 +2,12 @@
  * A backend prints into a named pipe. An ordinary pipe would break when the hub is killed, and end the backend at its
  * next line. This one fills up instead, and the next hub opens it and reads on.
  */
-import { execFile } from "node:child_process"
-import { constants, existsSync, openSync, readSync } from "node:fs"
+import { constants, openSync, readSync } from "node:fs"
 import { Socket } from "node:net"
-import { promisify } from "node:util"
 import type { LogFile } from "./LogFile.ts"
 import { tolerating } from "./systemError.ts"
 
 const pipeBytes = 65_536
-
-export const ensurePipe = async (path: string): Promise<void> => {
-  if (!existsSync(path)) await promisify(execFile)("mkfifo", ["-m", "600", path])
-}
 
 /** For the backend. It is opened for reading too, so that the pipe never lacks a reader. */
 export const openWriter = (path: string): number => openSync(path, constants.O_RDWR)

@@ -9,6 +9,7 @@ import { Backends } from "./Backends.ts"
 import { folderBytes, folderStamp, renameFolder } from "./folders.ts"
 import { Layout } from "./Layout.ts"
 import { LogFile } from "./LogFile.ts"
+import { Pipes } from "./Pipes.ts"
 import { systemTable } from "./ProcessTable.ts"
 import { Spare } from "./Spare.ts"
 import { diskFullCodes, hasCode } from "./systemError.ts"
@@ -51,8 +52,9 @@ const make = Effect.fnUntraced(function* ({ dataDir, maxLogBytes = 4 * 1024 * 10
         const onExit: BackendContext["onExit"] = ({ id, startId }, reason) =>
           PubSub.publishUnsafe(exits, { id, startId, reason })
         const onSpareError = (error: unknown): void => void fork(Effect.logWarning("The spare process failed", error))
-        const spare = spareCommand === undefined ? null : new Spare(spareCommand, layout, onSpareError)
-        return { layout, backends: new Backends({ layout, table, maxLogBytes, onExit }, spare) }
+        const pipes = new Pipes(layout)
+        const spare = spareCommand === undefined ? null : new Spare(spareCommand, layout, pipes, onSpareError)
+        return { layout, backends: new Backends({ layout, table, maxLogBytes, onExit }, pipes, spare) }
       },
       catch: (error) => new StartupError({ message: `The data directory ${dataDir} cannot be used: ${String(error)}` }),
     }),

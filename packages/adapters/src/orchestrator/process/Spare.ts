@@ -5,7 +5,7 @@ import { renameSync, rmSync } from "node:fs"
 import { join } from "node:path"
 import { launch } from "./launch.ts"
 import type { Layout } from "./Layout.ts"
-import { ensurePipe } from "./Output.ts"
+import type { Pipes } from "./Pipes.ts"
 
 /** Booting the next spare at once would compete with the wake that took the last. */
 const refillDelayMillis = 250
@@ -14,15 +14,17 @@ const refillDelayMillis = 250
 export class Spare {
   private readonly command: ReadonlyArray<string>
   private readonly layout: Layout
+  private readonly pipes: Pipes
   private readonly pipe: string
   private readonly onError: (error: unknown) => void
   private child: ChildProcess | null = null
   private refilling: NodeJS.Timeout | null = null
   private isClosed = false
 
-  constructor(command: ReadonlyArray<string>, layout: Layout, onError: (error: unknown) => void) {
+  constructor(command: ReadonlyArray<string>, layout: Layout, pipes: Pipes, onError: (error: unknown) => void) {
     this.command = command
     this.layout = layout
+    this.pipes = pipes
     this.pipe = join(layout.run, "spare")
     this.onError = onError
     this.refill(0)
@@ -62,7 +64,7 @@ export class Spare {
   private async boot(): Promise<void> {
     // The spare of a killed hub may still hold the old pipe.
     rmSync(this.pipe, { force: true })
-    await ensurePipe(this.pipe)
+    await this.pipes.ensure(this.pipe)
     if (this.isClosed) return
     const env = { [Variable.spare]: "1" }
     const child = launch({ command: this.command, env, cwd: this.layout.root, pipe: this.pipe, stdin: "pipe" })
