@@ -8,13 +8,23 @@ const executablePath = findTool("chromium")
 export const hasChromium = () => isAvailable(executablePath, "Chromium")
 
 export const launchChromium = () =>
-  chromium.launch({ executablePath, args: ["--disable-background-networking", "--disable-gpu"] })
+  chromium.launch({
+    executablePath,
+    // No page lives long enough to repay the optimizing compilers.
+    args: ["--disable-background-networking", "--disable-gpu", "--js-flags=--no-turbofan --no-maglev"],
+  })
 
 /** One person's browser on a hub's dashboard. It notes every console error, and every request to another host. */
 export class Dashboard {
   static async open(browser, hub, { token, ...options } = {}) {
     const origin = `http://localhost:${hub.port}`
-    const context = await browser.newContext({ baseURL: origin, viewport: { width: 1280, height: 800 }, ...options })
+    const context = await browser.newContext({
+      baseURL: origin,
+      viewport: { width: 1280, height: 800 },
+      // Without a GPU, a spinner has the CPU draw sixty frames a second.
+      reducedMotion: "reduce",
+      ...options,
+    })
     context.setDefaultTimeout(30_000)
     if (token !== undefined) await context.addCookies([{ name: "roost_session", value: token, url: origin }])
     const page = await context.newPage()

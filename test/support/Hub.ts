@@ -2,8 +2,10 @@ import { spawn } from "node:child_process"
 import { randomUUID } from "node:crypto"
 import { once } from "node:events"
 import { existsSync, mkdtempSync, readFileSync, rmSync } from "node:fs"
+import { Agent } from "node:http"
 import { tmpdir } from "node:os"
 import { join } from "node:path"
+import { allocatorEnv } from "./allocator.ts"
 import { open, send, until } from "./net.ts"
 import { repository } from "./tools.ts"
 
@@ -16,7 +18,10 @@ export const unique = (prefix) => `${prefix}-${randomUUID().slice(0, 8)}`
 /** Runs the real `roost` command. */
 export const roost = (args, env = {}, wrapper = []) => {
   const [program, ...rest] = [...wrapper, process.execPath, join(repository, "bin/roost.js"), ...args]
-  const child = spawn(program, rest, { env: { PATH: process.env.PATH, ...env }, stdio: ["ignore", "pipe", "pipe"] })
+  const child = spawn(program, rest, {
+    env: { PATH: process.env.PATH, ...allocatorEnv, ...env },
+    stdio: ["ignore", "pipe", "pipe"],
+  })
   const command = { child, output: "", exited: once(child, "close").then(([code]) => code) }
   for (const stream of [child.stdout, child.stderr]) stream.on("data", (chunk) => (command.output += chunk))
   command.serving = async () => {
@@ -41,6 +46,7 @@ export class Hub {
 
   constructor(options) {
     this.options = { args: ["--no-hello", "--no-spare-runtime"], env: adminEnv, ...options }
+    this.agent = false
     this.dataDir = options.dataDir ?? tempFolder()
   }
 
@@ -57,6 +63,8 @@ export class Hub {
 
   async launch() {
     this.command = this.spawn()
+    // A connection costs as much as a simple call. An idle one is dropped well before any hub would close it.
+    this.agent = new Agent({ keepAlive: true, timeout: 500 })
     this.port = await this.command.serving()
   }
 
@@ -86,7 +94,9 @@ export class Hub {
   api(method, path, body, token = this.token) {
     const headers = { "content-type": "application/json", ...(token ? { authorization: `Bearer ${token}` } : {}) }
     const text = body === undefined || typeof body === "string" || Buffer.isBuffer(body) ? body : JSON.stringify(body)
-    return send({ port: this.port, method, path: `/api/v1${path}`, headers, body: text })
+    // A hub may hang up on a large body that it refuses.
+    const agent = (text?.length ?? 0) < 10_000 && this.agent
+    return send({ port: this.port, method, path: `/api/v1${path}`, headers, body: text, agent })
   }
 
   /** A call that has to succeed. */

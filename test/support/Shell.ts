@@ -2,6 +2,7 @@ import { spawn, spawnSync } from "node:child_process"
 import { once } from "node:events"
 import { mkdirSync, rmSync, writeFileSync } from "node:fs"
 import { dirname, join } from "node:path"
+import { allocatorEnv } from "./allocator.ts"
 import { tempFolder } from "./Hub.ts"
 import { until } from "./net.ts"
 import { repository } from "./tools.ts"
@@ -30,7 +31,7 @@ export class Shell {
   }
 
   constructor(env = {}) {
-    this.env = { PATH: process.env.PATH, HOME: this.home, ...env }
+    this.env = { PATH: process.env.PATH, HOME: this.home, ...allocatorEnv, ...env }
   }
 
   #spawn([file, ...args], env) {

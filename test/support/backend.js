@@ -1,15 +1,14 @@
 // A backend that misbehaves on request: by its variables when it boots, and by the path afterwards.
-import { spawn } from "node:child_process"
-import { createHash } from "node:crypto"
-import { once } from "node:events"
-import { appendFileSync, existsSync } from "node:fs"
-import { basename, join } from "node:path"
-import { DatabaseSync } from "node:sqlite"
-import { buffer } from "node:stream/consumers"
-import { setTimeout as sleep } from "node:timers/promises"
 
-// An import of this module also loads Node's fetch, which would slow each of the suite's many starts.
-const { createServer } = process.getBuiltinModule("node:http")
+// An import also loads all that a module would load on demand, which slows each of the suite's many starts.
+const builtIn = (name) => process.getBuiltinModule(`node:${name}`)
+const { once } = builtIn("events")
+const { appendFileSync, existsSync } = builtIn("fs")
+const { createServer } = builtIn("http")
+const { basename, join } = builtIn("path")
+const { DatabaseSync } = builtIn("sqlite")
+const { setTimeout: sleep } = builtIn("timers/promises")
+const buffer = (stream) => builtIn("stream/consumers").buffer(stream)
 const { env } = process
 const note = (kind, text) => appendFileSync(join(env.DATA_DIR, "journal"), `${kind} ${text}\n`)
 const hasFlag = (name) => existsSync(join(env.DATA_DIR, name))
@@ -43,7 +42,7 @@ const json = (response, value, status = 200) =>
 const write = async (stream, chunk) => stream.write(chunk) || once(stream, "drain")
 
 const digest = async (request) => {
-  const hash = createHash("sha256")
+  const hash = builtIn("crypto").createHash("sha256")
   let length = 0
   for await (const chunk of request) {
     hash.update(chunk)
@@ -134,6 +133,7 @@ const routes = {
   },
   // A child that ignores SIGTERM, and a daemon that leaves both the group and the family.
   children: async (_, response) => {
+    const { spawn } = builtIn("child_process")
     const child = spawn("sh", ["-c", "trap '' TERM; exec sleep 600"], { stdio: "ignore" })
     const daemon = spawn("sh", ["-c", "sleep 600 >/dev/null & echo $!"], {
       detached: true,
