@@ -116,6 +116,7 @@ const table = `
   DELETE O                                              400  unn nfff+ n++ f+nf+
   POST   O/promote                                      409  unn nff++ n++ f+nf+
   POST   O/demote                                       409  unn nff++ n++ f+nf+
+  POST   O/convert                                      409  unn nff++ n++ f+nf+
   POST   O/archive                                      202  unn nff++ n++ f+nf+
   POST   O/transfer                                     400  unn nfff+ n++ fnnf+
   POST   O/move                                         400  unn nffff nf+ ffnf+
@@ -133,6 +134,9 @@ const table = `
   GET    P/migrations                                   409  unn n++++ n++ ++n++
   POST   P/query                                        409  unn nf+++ n++ f+nf+
   GET    P/tables                                       409  unn nf+++ n++ f+nf+
+  GET    P/types                                        409  unn n++++ n++ ++n++
+  GET    P/auth                                         409  unn n++++ n++ ++n++
+  PATCH  P/auth                                         409  unn nff++ n++ f+nf+
   POST   P/admin-link                                   409  unn nf+++ n++ f+nf+
   GET    P/logs                                         200  unn n++++ n++ ++n++
   POST   P/domains                                      201  unn nff++ n++ f+nf+

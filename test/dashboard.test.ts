@@ -48,7 +48,7 @@ describe.runIf(hasChromium())("the dashboard", () => {
     )
     await runSql("select body from notes", markup)
     await runSql("select 1; select 2", "one query at a time")
-    await runSql("explain select 1", "not supported")
+    await runSql("explain select 1", "can only SELECT")
     await owner.runSql("-- a /* b\n/* c /* d */ */;")
     await page.getByRole("button", { name: "Run", exact: true, disabled: true }).waitFor()
     await runSql("table notes", markup)
@@ -114,6 +114,7 @@ describe.runIf(hasChromium())("the dashboard", () => {
         "Metrics",
         "Logs",
         "Migrations",
+        "Authentication",
         "Domains",
         "Secrets",
         "Backups",

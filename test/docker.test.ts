@@ -86,6 +86,19 @@ describe.runIf(isAvailable(canRunDocker(), "root, Docker Engine, iptables and ip
         expect(await disksOf(hub.org)).toBe("")
       })
 
+      it("converts a project to lite-pg in a container, and moves that to a process, under writes", async () => {
+        await newOrg()
+        const ledger = await Ledger.lite(hub)
+        await ledger.writingThrough(async () => {
+          await ledger.project.move("convert")
+          await ledger.project.backUp()
+          await ledger.project.move("move", { orchestrator: "process" })
+        })
+        expect(ledger.project).toMatchObject({ template: "lite-pg", orchestrator: "process" })
+        expect(await ledger.read()).toEqual(ledger.acknowledged)
+        await ledger.project.delete()
+      })
+
       it("confines an instance, and keeps it from its neighbour and from the hub's secrets", async () => {
         await newOrg()
         await hub.ok("PATCH", `/orgs/${hub.org.id}/quota`, { memory_bytes: 200_000_000, cpu_cores: 0.9 })

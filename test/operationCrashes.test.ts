@@ -59,6 +59,11 @@ const kinds = {
     begin: ({ project }) => ["POST", `${project.path}/promote`],
     check: ({ project }) => expect(project.is_dedicated).toBe(true),
   },
+  convert: {
+    steps: 5,
+    begin: ({ project }) => ["POST", `${project.path}/convert`],
+    check: ({ project }) => expect([project.template, project.is_dedicated]).toEqual(["lite-pg", true]),
+  },
   demote: {
     steps: 4,
     prepare: async ({ ledger, project }) => {

@@ -15,7 +15,7 @@ export class Ledger {
   }
 
   static async of(project) {
-    return new Ledger(project, project.template === "lite" ? (await project.keys()).secret_key : undefined)
+    return new Ledger(project, project.template.startsWith("lite") ? (await project.keys()).secret_key : undefined)
   }
 
   acknowledged = []

@@ -8,6 +8,7 @@ import { audit } from "./commands/audit.ts"
 import { backups } from "./commands/backups.ts"
 import { db } from "./commands/db.ts"
 import { domains } from "./commands/domains.ts"
+import { gen } from "./commands/gen.ts"
 import { hubs } from "./commands/hubs.ts"
 import { instances } from "./commands/instances.ts"
 import { keys } from "./commands/keys.ts"
@@ -16,6 +17,7 @@ import { logs } from "./commands/logs.ts"
 import { members } from "./commands/members.ts"
 import { operations } from "./commands/operations.ts"
 import { orgs } from "./commands/orgs.ts"
+import { auth } from "./commands/projectAuth.ts"
 import { projects } from "./commands/projects.ts"
 import { plans, quotas } from "./commands/quotas.ts"
 import { regions } from "./commands/regions.ts"
@@ -43,6 +45,8 @@ const apiTasks = [
   domains,
   logs,
   db,
+  gen,
+  auth,
   audit,
   usage,
   quotas,

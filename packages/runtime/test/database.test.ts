@@ -5,6 +5,7 @@ import { DatabaseSync } from "node:sqlite"
 import { describe, expect, it } from "vitest"
 import { authUsers } from "../src/catalog/authUsers.ts"
 import { openDatabase } from "../src/database/Database.ts"
+import { initializeIfEmpty } from "../src/database/metadata.ts"
 import { databaseFile } from "../src/project/layout.ts"
 import { temporaryFolder } from "./support/Runtime.ts"
 
@@ -24,6 +25,20 @@ describe("a project's database", () => {
     using sqlite = openDatabase(temporaryFolder()).sqlite
     expect(authColumns(sqlite)).toEqual(authColumns(expected))
     sqlite.prepare(`SELECT ${authUsers.columns.map(({ name }) => name).join()} FROM "auth.users"`)
+  })
+
+  it("gains the tables of Storage and Realtime if it is of the first format", () => {
+    const folder = temporaryFolder()
+    const first = new DatabaseSync(join(folder, databaseFile))
+    initializeIfEmpty(first)
+    first.exec(`INSERT INTO "auth.users" (id) VALUES ('kept')`)
+    expect(first.prepare("PRAGMA user_version").get()).toEqual({ user_version: 1 })
+    first.close()
+    openDatabase(folder).sqlite.close()
+    using sqlite = openDatabase(folder).sqlite
+    expect(sqlite.prepare(`SELECT id FROM "auth.users" UNION SELECT id FROM "storage.objects"`).all()).toEqual([
+      { id: "kept" },
+    ])
   })
 
   it("writes ahead to a log", () => {

@@ -36,6 +36,15 @@ const printed = (method: "log" | "error"): Array<string> => {
 }
 
 describe("serving a folder", () => {
+  it("names the flag for a migration that needs Postgres, and stays on Postgres afterwards", async () => {
+    const dir = temporaryFolder()
+    write(dir, "001_kept.sql", "create table kept (n int); insert into kept values (7)")
+    write(dir, "002_total.sql", "create function total() returns bigint return (select sum(n) from kept)")
+    expect(await failureOf(dir)).toContain("run: roost dev --template lite-pg")
+    await Effect.runPromise(Effect.scoped(start(dir, { template: "lite-pg" })))
+    expect(await whileServing(dir, async (served) => (await clientOf(served).rpc("total")).data)).toBe(7)
+  })
+
   it("applies its migrations in order, and keeps data and keys across restarts", async () => {
     const dir = temporaryFolder()
     write(dir, "002_note.sql", "alter table todos add column note text")

@@ -1,7 +1,7 @@
 /** Which hub a command talks to, and as whom. */
+import * as NodeHttpClient from "@effect/platform-node/NodeHttpClient"
 import { type Client, type ClientOptions, makeClient } from "@roosthub/api"
 import { Effect, type FileSystem, Layer, Redacted } from "effect"
-import { FetchHttpClient } from "effect/http"
 import { type Failure, failure } from "../Failure.ts"
 import { variable } from "../flags.ts"
 import { loadCredentials } from "./credentials.ts"
@@ -29,8 +29,8 @@ export const tokenVariable: Effect.Effect<string | undefined> = Effect.map(
   (token) => token?.trim() || undefined,
 )
 
-// Following a redirect could hand a password or a secret to another host.
-const http = Layer.provide(FetchHttpClient.layer, Layer.succeed(FetchHttpClient.RequestInit, { redirect: "manual" }))
+// Unlike `fetch` it is quick to load, and follows no redirect, which could hand a password to another host.
+const http = Layer.provide(NodeHttpClient.layerNodeHttpNoAgent, NodeHttpClient.layerAgentOptions({ keepAlive: false }))
 
 export const clientFor = (options: ClientOptions): Effect.Effect<Client> => Effect.provide(makeClient(options), http)
 

@@ -2,8 +2,14 @@ import { isChunk, type Part } from "@roosthub/core/protocol/transport"
 import { getHeapStatistics, setFlagsFromString } from "node:v8"
 import { runInNewContext } from "node:vm"
 
-setFlagsFromString("--expose-gc")
-const collectGarbage: () => void = runInNewContext("gc")
+let gc: (() => void) | undefined
+
+/** Getting at it takes a new context, which a small volume need not wait for. */
+const collectGarbage = (): void => {
+  setFlagsFromString("--expose-gc")
+  gc ??= runInNewContext("gc")
+  gc?.()
+}
 
 // About what a zstd context costs beside its chunk.
 const contextBytes = 48 * 1024
