@@ -1,5 +1,6 @@
 // Loading hundreds of modules one by one takes most of a cold start, and would make the image many times as large.
 import { build } from "esbuild"
+import { globSync, rmSync } from "node:fs"
 import { requireHttp } from "../../scripts/require-http.js"
 import { preparePostgresImage } from "./build/postgresImage.js"
 import { copyStudio } from "./build/studio.js"
@@ -30,6 +31,9 @@ const external = [
   "bun*",
   "cloudflare:*",
 ]
+
+// A chunk is named for its content, so those of earlier builds would pile up.
+for (const chunk of globSync("dist/chunk-*.js")) rmSync(chunk)
 
 const programs = ["main", "migrate", "mover", "exportPinned", "volume/databaseChecker", "postgres/thread/main"]
 await build({ ...options, entryPoints: programs.map((name) => `src/${name}.ts`), external })

@@ -5,8 +5,12 @@ import { SqlStateError } from "../project/SqlStateError.ts"
 import { messageOf, systemCodeOf } from "../Refusal.ts"
 import { crashed, type Outcomes, type Reply, type Task } from "./thread/messages.ts"
 
-// By default V8 optimizes Postgres's code of a start, at a second of CPU and 30 MB, and then never runs it again.
-const tiering = "--wasm-tiering-budget=200000000"
+const flags = [
+  // Optimizing Postgres keeps 85 MB and takes 400 MB more for a moment, which a memory quota would not forgive.
+  "--liftoff-only",
+  // Most of Postgres's functions are never called.
+  "--wasm-lazy-validation",
+]
 
 const resourceLimits = {
   // Postgres counts only its own part of each frame, and must reach its limit before the thread does.
@@ -29,7 +33,7 @@ export class Thread {
   #pending: PromiseWithResolvers<Reply<never>> | undefined
 
   constructor(path: string, onNews: (news: string) => void) {
-    setFlagsFromString(tiering)
+    for (const flag of flags) setFlagsFromString(flag)
     this.#onNews = onNews
     const options = { workerData: path, env: {}, execArgv: [], resourceLimits }
     this.#worker = new Worker(programPath("postgres/thread/main"), options)

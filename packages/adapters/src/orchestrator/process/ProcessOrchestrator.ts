@@ -53,7 +53,7 @@ const make = Effect.fnUntraced(function* ({ dataDir, maxLogBytes = 4 * 1024 * 10
           PubSub.publishUnsafe(exits, { id, startId, reason })
         const onSpareError = (error: unknown): void => void fork(Effect.logWarning("The spare process failed", error))
         const pipes = new Pipes(layout)
-        const spare = spareCommand === undefined ? null : new Spare(spareCommand, layout, pipes, onSpareError)
+        const spare = spareCommand === undefined ? null : new Spare(spareCommand, layout, pipes, table, onSpareError)
         return { layout, backends: new Backends({ layout, table, maxLogBytes, onExit }, pipes, spare) }
       },
       catch: (error) => new StartupError({ message: `The data directory ${dataDir} cannot be used: ${String(error)}` }),

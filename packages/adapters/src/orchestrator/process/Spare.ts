@@ -6,28 +6,38 @@ import { join } from "node:path"
 import { launch } from "./launch.ts"
 import type { Layout } from "./Layout.ts"
 import type { Pipes } from "./Pipes.ts"
+import type { ProcessTable } from "./ProcessTable.ts"
 
-/** Booting the next spare at once would compete with the wake that took the last. */
+/** Booting the next spare would compete with the wake that took the last, so it waits for that to calm down. */
 const refillDelayMillis = 250
+const maxRefillDelays = 8
 
 /** One process of a command, booted ahead of need and holding no tenant. It exits when the hub does. */
 export class Spare {
   private readonly command: ReadonlyArray<string>
   private readonly layout: Layout
   private readonly pipes: Pipes
+  private readonly table: ProcessTable
   private readonly pipe: string
   private readonly onError: (error: unknown) => void
   private child: ChildProcess | null = null
   private refilling: NodeJS.Timeout | null = null
   private isClosed = false
 
-  constructor(command: ReadonlyArray<string>, layout: Layout, pipes: Pipes, onError: (error: unknown) => void) {
+  constructor(
+    command: ReadonlyArray<string>,
+    layout: Layout,
+    pipes: Pipes,
+    table: ProcessTable,
+    onError: (error: unknown) => void,
+  ) {
     this.command = command
     this.layout = layout
     this.pipes = pipes
+    this.table = table
     this.pipe = join(layout.run, "spare")
     this.onError = onError
-    this.refill(0)
+    this.refill(0, () => false)
   }
 
   /** Hands over the spare if it runs this command, with its output moved to `pipe`. It then waits for `assign`. */
@@ -37,7 +47,7 @@ export class Spare {
     const child = this.child
     if (child !== null) renameSync(this.pipe, pipe)
     this.child = null
-    this.refill(refillDelayMillis)
+    this.refill(refillDelayMillis, this.watch(child?.pid))
     return child
   }
 
@@ -52,9 +62,23 @@ export class Spare {
     if (child?.kill("SIGKILL") === true) await once(child, "exit")
   }
 
-  private refill(delayMillis: number): void {
+  /** Tells at each call whether the process has kept half a core busy since the last. */
+  private watch(pid: number | undefined): () => boolean {
+    if (pid === undefined) return () => false
+    const used = (): number => (this.table.find(pid)?.cpuSeconds ?? 0) * 1000
+    let before = used()
+    let calls = 0
+    return () => {
+      const since = before
+      before = used()
+      return ++calls < maxRefillDelays && before - since > refillDelayMillis / 2
+    }
+  }
+
+  private refill(delayMillis: number, isBusy: () => boolean): void {
     if (this.isClosed) return
     this.refilling ??= setTimeout(() => {
+      if (isBusy()) return void this.refilling?.refresh()
       void this.boot()
         .catch(this.onError)
         .finally(() => (this.refilling = null))

@@ -44,11 +44,14 @@ const trusted = ({ path, bytes }: Bundle[number]): Bundle[number] =>
     ? { path, bytes: Buffer.concat([bytes, Buffer.from("\ntrusted = true\n")]) }
     : { path, ...(bytes && { bytes }) }
 
+// Every wake unpacks the bundle.
+const neverRead = /^share\/doc\b|\/pgtap(-core|-schema)?\.sql$/
+
 const extensionFiles = async (db: PGlite): Promise<Bundle> => {
   const plain = await PGlite.create({ noInitDb: true })
   const stock = new Set(read(plain, "/pglite").map(({ path }) => path))
   return read(db, "/pglite")
-    .filter(({ path }) => /^(lib|share)\//.test(path) && !stock.has(path))
+    .filter(({ path }) => /^(lib|share)\//.test(path) && !stock.has(path) && !neverRead.test(path))
     .map(trusted)
 }
 

@@ -56,10 +56,11 @@ export class ConfinedFs extends NodeFS {
   }
 
   /** PGlite's own way compiles each at every start. These are compiled when they are first used. */
-  #addExtensions({ Module: { FS } }: PGlite): void {
+  #addExtensions(db: PGlite): void {
+    const { FS } = internalsOf(db)
     for (const { path, bytes } of readBundle("extensions")) {
       if (bytes === undefined) FS.mkdir(`/pglite/${path}`)
-      else FS.writeFile(`/pglite/${path}`, bytes)
+      else FS.writeFile(`/pglite/${path}`, bytes, { canOwn: true })
     }
   }
 

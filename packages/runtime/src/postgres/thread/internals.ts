@@ -8,7 +8,11 @@ interface NodeFileSystem {
 
 /** The parts of the Emscripten module that PGlite's types leave out. Its version is pinned for their sake. */
 export interface Internals {
-  readonly FS: { readonly filesystems: { readonly NODEFS: NodeFileSystem } }
+  readonly FS: {
+    readonly filesystems: { readonly NODEFS: NodeFileSystem }
+    readonly mkdir: (path: string) => void
+    readonly writeFile: (path: string, bytes: Uint8Array, options: { readonly canOwn: boolean }) => void
+  }
   readonly ___stack_pointer: { value: number }
   readonly _find_option: (name: number, createsPlaceholder: number, skipsErrors: number, level: number) => number
   readonly stringToUTF8OnStack: (text: string) => number
