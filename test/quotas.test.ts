@@ -34,11 +34,11 @@ describeOnEachStore("quotas", (store) => {
     return `/orgs/${hub.org.id}`
   }
 
-  it("are none by default, and come from the plan, the org and the project in that order", async () => {
+  it("are none by default but for mail, and come from the plan, the org and the project in that order", async () => {
     const org = await orgWith({})
     const project = await hub.project()
-    const { overridden, ...limits } = await hub.ok("GET", project.at("quota"))
-    expect([overridden, new Set(Object.values(limits))]).toEqual([[], new Set([null])])
+    const { overridden, mails_per_hour, ...limits } = await hub.ok("GET", project.at("quota"))
+    expect([overridden, mails_per_hour, new Set(Object.values(limits))]).toEqual([[], 30, new Set([null])])
 
     await hub.ok("POST", "/plans", {
       name: "small",

@@ -2,6 +2,7 @@
 import { build } from "esbuild"
 import { globSync, rmSync } from "node:fs"
 import { requireHttp } from "../../scripts/require-http.js"
+import { keepSpellings } from "./build/libraryPatch.js"
 import { preparePostgresImage } from "./build/postgresImage.js"
 import { copyStudio } from "./build/studio.js"
 
@@ -13,7 +14,7 @@ const options = {
   splitting: true,
   minifyWhitespace: true,
   lineLimit: 160,
-  plugins: [requireHttp],
+  plugins: [requireHttp, keepSpellings],
   platform: "node",
   format: "esm",
   banner: {

@@ -1,13 +1,9 @@
 import { cpSync, readFileSync, rmSync, writeFileSync } from "node:fs"
 import { dirname, join } from "node:path"
 import { fileURLToPath } from "node:url"
+import { replaced } from "./libraryPatch.js"
 
 const target = "dist/studio-assets"
-
-const moved = (text, from, to) => {
-  if (!text.includes(from)) throw new Error(`The library's Studio no longer has ${from}`)
-  return text.replaceAll(from, to)
-}
 
 /** The library's Studio is built for a site's root. This copy has its router and its fonts under /_/. */
 export const copyStudio = () => {
@@ -20,6 +16,13 @@ export const copyStudio = () => {
   for (const asset of assets) cpSync(join(source, asset), join(target, asset.replace("assets/", "")))
   cpSync(join(source, "../../LICENSE"), join(target, "LICENSE"))
   cpSync("src/studio/entry.js", join(target, "entry.js"))
-  writeFileSync(join(target, "studio.js"), moved(read(file), 'base:"",ssrPath', 'base:"/_",ssrPath'))
-  writeFileSync(join(target, "studio.css"), moved(read(css[0]), "/static/assets/", "/_/assets/"))
+  const script = [
+    ['base:"",ssrPath', 'base:"/_",ssrPath'],
+    // What it tells a viewer names a flag of the library's.
+    ["Admin mode is off, so studio", "You can only read. Studio"],
+    [" may see under RLS. Restart without", " may see under RLS. It takes the role"],
+    ['children:"--no-admin"})," for full access."', 'children:"developer"})," to do more."'],
+  ].reduce((text, change) => replaced(text, ...change), read(file))
+  writeFileSync(join(target, "studio.js"), script)
+  writeFileSync(join(target, "studio.css"), replaced(read(css[0]), "/static/assets/", "/_/assets/"))
 }

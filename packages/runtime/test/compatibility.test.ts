@@ -15,7 +15,7 @@ const got = async (call) => {
 const apply = async ({ tenant }, sql) => {
   const { status, body } = await tenant.tryMigrate(sql)
   if (status === 201) return
-  expect(body.message).toMatch(tenant.isOnPostgres ? /not available/ : /it needs Postgres/)
+  expect(body.message).toMatch(tenant.isOnPostgres || sql.includes("pg_cron") ? /not available/ : /it needs Postgres/)
   throw new Refused(body.message)
 }
 

@@ -165,13 +165,13 @@ describe("the Data and Auth APIs", () => {
     expect((await auth.signOut()).error).toBeNull()
   })
 
-  it("logs only JSON, and of a mail only that it was not sent", async () => {
+  it("logs only JSON, and nothing of a mail", async () => {
     await tenant.signUp("cat")
     expect((await db.auth.resetPasswordForEmail("cat@example.com")).error).toBeNull()
     await db.from("missing").select()
     await tenant.runtime.logged(/missing/)
     const entries: ReadonlyArray<unknown> = tenant.runtime.lines.map((line) => JSON.parse(line))
-    const message = expect.stringContaining("mail is not configured")
+    const message = expect.stringContaining("missing")
     expect(entries).toContainEqual(expect.objectContaining({ project_id: tenant.id, message }))
     expect(tenant.runtime.lines.join()).not.toMatch(/token|verify|sb_|example\.com/)
   })

@@ -99,7 +99,7 @@ const make = Effect.gen(function* () {
     const name = (yield* templates.find(project.template))?.converts_to ?? null
     const target = name === null ? undefined : yield* templates.find(name)
     if (target === undefined) {
-      const message = `The template "${project.template}" converts to no other that this hub has.`
+      const message = `The project is on "${project.template}"${name === null ? ", which converts to no other" : `, and this hub has no "${name}"`}.`
       return yield* new Conflict({ code: "not_supported_by_template", message })
     }
     const obstacle =

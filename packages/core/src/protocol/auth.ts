@@ -19,7 +19,10 @@ export const AuthSettings = Schema.Struct({
   /** Where a link leads if it names no other place. `null` is the project's own URL. */
   site_url: Schema.NullOr(
     Address.check(
-      Schema.makeFilter((url) => (URL.canParse(url) && !url.includes("*")) || "must be one URL, with no wildcard"),
+      Schema.makeFilter(
+        (url) =>
+          !url.includes("://") || (URL.canParse(url) && !url.includes("*")) || "must be one URL, with no wildcard",
+      ),
     ),
   ),
   /** Other places that a link may name. `*` stands for part of a segment or label, and `**` for anything. */

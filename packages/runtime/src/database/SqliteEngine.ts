@@ -16,6 +16,9 @@ import { pin } from "./pin.ts"
 // A request takes one permit, and a migration or a query takes them all.
 const allPermits = 1024
 
+// Apart from the migrators, since one takes as long as its data is large.
+const converters = new Semaphore(1)
+
 // Pages in use and not the file's size, so that a deletion makes room at once.
 const usedBytes =
   "SELECT (page_count - freelist_count) * page_size AS bytes FROM pragma_page_count, pragma_freelist_count, pragma_page_size"
@@ -102,7 +105,7 @@ export class SqliteEngine implements Engine {
       this.#closeDatabase()
       this.#conversion = convert(this.#open().database, this.#options.folder, this.#closing.signal)
       await this.#conversion.finally(() => this.#closeDatabase())
-    })
+    }, converters)
   }
 
   async close(reason: Error): Promise<void> {
@@ -118,9 +121,9 @@ export class SqliteEngine implements Engine {
   }
 
   /** The project's requests wait meanwhile. */
-  #alone<A>(work: () => Promise<A>): Promise<A> {
+  #alone<A>(work: () => Promise<A>, turns = this.#options.migrators): Promise<A> {
     // In this order, so that one who waits for an export keeps no other project from migrating.
-    return this.#file.hold(1, () => this.#options.migrators.hold(1, () => this.#gate.hold(allPermits, work)))
+    return this.#file.hold(1, () => turns.hold(1, () => this.#gate.hold(allPermits, work)))
   }
 
   #handOver(): MigratorProcess {

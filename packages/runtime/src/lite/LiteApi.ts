@@ -3,6 +3,7 @@ import type { OAuthClient, ProjectSettings } from "@roosthub/core/protocol"
 import { App, type Connection } from "@supabase/lite"
 import { currentMailer } from "../project/mail.ts"
 import { type Fetch, mendAuth } from "./authMends.ts"
+import { mendAuthService } from "./authServiceMends.ts"
 
 const providerOf = (client: OAuthClient | null | undefined, url: string) =>
   client === null || client === undefined
@@ -44,12 +45,13 @@ export class LiteApi {
         publishable_key: keys.publishable_key,
         secret_key: keys.secret_key,
         // Anyone can ask for a user's code and the library does not limit guesses, so six digits would fall in minutes.
-        email: { enable_confirmations: auth?.confirm_email ?? false, otp_length: 20 },
+        // Its double confirmation of a new address asks only the old one.
+        email: { enable_confirmations: auth?.confirm_email ?? false, otp_length: 20, double_confirm_changes: false },
         external: { github: providerOf(auth?.github, url), google: providerOf(auth?.google, url) },
       },
       options: {
         // Admin mode trusts loopback peers, and behind a proxy every peer is one.
-        server: { admin: false, disableStudio: true },
+        server: { admin: false, disableStudio: true, middlewares: [mendAuthService] },
         drivers: {
           email: { send: async ({ to, subject, text = "" }) => currentMailer.getStore()?.({ to, subject, text }) },
         },

@@ -12,6 +12,7 @@ import type { Session } from "../postgres/Session.ts"
 import type { Caller } from "../project/Caller.ts"
 import { callerOf, isFailure } from "./callerOf.ts"
 import { answerTo } from "./errors.ts"
+import { respellForPostgres } from "./postgresValues.ts"
 
 /** What the library plans requests by. */
 export type Introspection = IntrospectResult
@@ -75,7 +76,9 @@ export class PostgresConnection extends BareConnection {
   override async onPostgrestAST(request: AnyAST, vars?: VarsContext): Promise<AnyAST> {
     if (vars !== undefined && request.$meta?.tx === "rollback") this.#rolledBack.add(vars)
     const { from, schema = "public" } = request
-    const { tables, views } = await this.introspect()
+    const introspection = await this.introspect()
+    const { tables, views } = introspection
+    respellForPostgres(introspection, request)
     const isNamed = (relation: { name: string; schema?: string }): boolean =>
       relation.name === from && relation.schema === schema
     if (from && !tables.some(isNamed) && !views.some(isNamed)) throw new RelationNotFoundError(schema, from)

@@ -34,10 +34,15 @@ const withFields = async (request: Request, fields: object): Promise<Request> =>
     body: JSON.stringify({ ...(await bodyOf(request)), ...fields }),
   })
 
+/** It would answer that the key is wrong. */
+const noAdminApi = (): Response =>
+  Response.json({ code: 404, error_code: "not_supported", msg: "This project has no auth.admin API." }, { status: 404 })
+
 export const mendAuth =
   (fetch: Fetch, allowsSignUp: boolean): Fetch =>
   async (given) => {
     if (!given.url.startsWith("http://localhost/auth/")) return fetch(given)
+    if (given.url.startsWith("http://localhost/auth/v1/admin/")) return noAdminApi()
     const request = withPlainRedirects(given)
     // As its router reads the path.
     const path = request.method === "POST" ? unescape(new URL(request.url).pathname) : ""

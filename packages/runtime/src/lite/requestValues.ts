@@ -3,6 +3,7 @@ import type { AnyAST } from "@supabase/lite"
 import type { Catalog, Column, Table, View } from "../catalog/Catalog.ts"
 import { readMoment } from "../catalog/moments.ts"
 import { SqlStateError } from "../project/SqlStateError.ts"
+import { settleSpellings } from "./spellings.ts"
 
 type Fields = Record<string, unknown>
 
@@ -53,8 +54,11 @@ const respellFilter = (relation: Table | View, filter: unknown): void => {
   }
 }
 
+const relationOf = ({ tables, views }: Catalog, from: string | undefined): Table | View | undefined =>
+  [...tables, ...views].find(({ name }) => name === from)
+
 const respellLevel = (catalog: Catalog, from: string | undefined, level: Level): void => {
-  const relation = [...catalog.tables, ...catalog.views].find(({ name }) => name === from)
+  const relation = relationOf(catalog, from)
   if (relation !== undefined) respellFilter(relation, level.where)
   for (const entry of level.select ?? []) {
     for (const [alias, embed] of typeof entry === "string" ? [] : Object.entries(entry)) {
@@ -74,6 +78,10 @@ const checkNoDefaultIsLost = (table: Table, rows: ReadonlyArray<Fields>): void =
 
 /** Changes the request's rows and filters in place. It throws for a value that its column cannot take. */
 export const respellValues = (catalog: Catalog, request: AnyAST): void => {
+  settleSpellings(request, (from, name) => {
+    const column = relationOf(catalog, from)?.columns.find((each) => each.name === name)
+    return column && (column.type.kind === "text" || column.type.kind === "enum")
+  })
   respellLevel(catalog, request.from, request)
   const table = catalog.tables.find(({ name }) => name === request.from)
   if (table === undefined) return

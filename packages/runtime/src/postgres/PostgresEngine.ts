@@ -1,12 +1,14 @@
 import type { AppliedMigration, ProjectSettings, QueryResult } from "@roosthub/core/protocol"
 import { AsyncLocalStorage } from "node:async_hooks"
+import { mkdir } from "node:fs/promises"
+import { join } from "node:path"
 import { log } from "../instance/log.ts"
 import { LiteApi } from "../lite/LiteApi.ts"
 import { type FunctionCall, type PostgresAccess, PostgresConnection } from "../lite/PostgresConnection.ts"
 import type { Caller } from "../project/Caller.ts"
 import type { Listener, PublishedTable } from "../project/changes.ts"
 import type { Engine, EngineOptions, Pinned, Transaction } from "../project/Engine.ts"
-import { lockFile, postgresFolder } from "../project/layout.ts"
+import { lockFile, objectFolder, postgresFolder } from "../project/layout.ts"
 import { applyNew, type Migration, type MigrationOutcome } from "../project/Migration.ts"
 import type { SchemaInfo } from "../project/SchemaInfo.ts"
 import { SqlStateError } from "../project/SqlStateError.ts"
@@ -146,6 +148,8 @@ export class PostgresEngine implements Engine {
   whilePinned(work: (pinned: Pinned) => Promise<void>): Promise<void> {
     return this.#files.hold(1, async () => {
       const ended = await this.#turns.take("postgres", async ({ thread }) => thread.ended)
+      // The folder is listed once, and a first upload from here on would have its row in the log.
+      await mkdir(join(this.#options.folder, objectFolder), { recursive: true, mode: 0o700 })
       const omitted = [lockFile, `${postgresFolder}/postmaster.pid`]
       await work({ folder: this.#options.folder, omitted, unpinned: AbortSignal.any([ended, this.#turns.closing]) })
     })

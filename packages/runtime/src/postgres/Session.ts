@@ -73,19 +73,27 @@ export class Session {
     work: () => Promise<A>,
     commits: (result: A) => boolean = () => true,
   ): Promise<A> {
-    this.#hasFailed = false
     try {
-      await this.run("begin", ...opening)
+      await this.begin(...opening)
       const result = await work()
       const isKept = commits(result)
-      // Postgres would answer the COMMIT with a rollback, and no error.
-      if (isKept && this.#hasFailed) throw new Error("A transaction went on after one of its statements had failed")
-      await this.run(isKept ? "commit" : "rollback")
+      await (isKept ? this.commit() : this.execute("rollback"))
       return result
     } catch (error) {
       await this.rollBack()
       throw error
     }
+  }
+
+  begin(...opening: ReadonlyArray<Statement | string>): Promise<void> {
+    this.#hasFailed = false
+    return this.execute("begin", ...opening)
+  }
+
+  async commit(): Promise<void> {
+    // Postgres would answer the COMMIT with a rollback, and no error.
+    if (this.#hasFailed) throw new Error("A transaction went on after one of its statements had failed")
+    await this.run("commit")
   }
 
   /** A thread that has ended has rolled back by that. */

@@ -34,6 +34,7 @@ const sameKey = ({ key }: PostgresTable): string =>
 
 /** Selects as each reader, so Postgres's own policies and privileges decide. */
 class RowReader {
+  readonly changes: Array<Change> = []
   readonly #session: Session
   /** A number in a row may have more digits than JavaScript keeps. */
   readonly #texts = new WeakMap<Row, string>()
@@ -53,15 +54,24 @@ class RowReader {
     return this.#look([], table, rows, readers)
   }
 
-  /** Puts the rows back, with no triggers or foreign keys, in a transaction that is never committed. */
+  /**
+   * Puts the rows back, with no triggers or foreign keys, in a transaction that is never committed. Those that were
+   * written in their place make way, since they may have taken over a unique value.
+   */
   former(table: PostgresTable, rows: ReadonlyArray<Row>, readers: ReadonlyArray<Caller>): Promise<Sight> {
+    const written = this.changes.flatMap((change) =>
+      change.table === table && change.new !== null ? [change.new] : [],
+    )
     const { sqlName, storedColumns } = table
     const values = [this.#json(rows)]
     const sent = `jsonb_populate_recordset(null::${sqlName}, $1) as sent`
     const insert = `insert into ${sqlName} (${storedColumns}) overriding system value select ${storedColumns} from ${sent}`
     const opening = [
       { sql: "set local session_replication_role = replica" },
-      { sql: `delete from ${sqlName} as stored using ${sent} where ${sameKey(table)}`, values },
+      {
+        sql: `delete from ${sqlName} as stored using ${sent} where ${sameKey(table)}`,
+        values: [this.#json([...rows, ...written])],
+      },
       { sql: table.hasDeferrableKey ? insert : `${insert} on conflict do nothing`, values },
     ]
     return this.#look(opening, table, rows, readers)
@@ -79,6 +89,9 @@ class RowReader {
   ): Promise<Sight> {
     const values = [this.#json(rows)]
     const lookAsEach = async (): Promise<Sight> => {
+      // As for the Data API. A policy may go by `session_user`, and a function could reset the role to it.
+      await this.#session.perform({ kind: "login", login: "authenticator", isLocal: true })
+      await this.#session.run("savepoint look")
       const sight = new Map<Caller, ReadonlyMap<Row, Row>>()
       for (const [role, ofRole] of Map.groupBy(readers, (reader) => reader.role)) {
         const sql = await this.#selectFor(role, table)
@@ -86,7 +99,7 @@ class RowReader {
       }
       return sight
     }
-    return this.#session.transact([...opening, "savepoint look"], lookAsEach, () => false)
+    return this.#session.transact(opening, lookAsEach, () => false)
   }
 
   /** Of the columns that the role may read. */
@@ -136,7 +149,7 @@ export const tellChanges = async (
   }
   const reader = new RowReader(session)
   const tables = new Map(published.map((table) => [table.id, table]))
-  const changes: Array<Change> = []
+  const { changes } = reader
   for (const recorded of (await session.run<Recorded>(take)).rows) {
     const { relation, operation } = recorded
     const table = tables.get(relation ?? 0)

@@ -10,6 +10,8 @@ import { Postgres } from "./Postgres.ts"
 import { applyMigration } from "./scripts.ts"
 import type { Session } from "./Session.ts"
 
+/** It runs on empty tables. Copying the rows takes as long as they are many. */
+const migrationSeconds = 600
 const batchCharacters = 1_000_000
 
 interface Column {
@@ -69,7 +71,7 @@ const fill = async ({ sqlite }: Database, session: Session): Promise<void> => {
   for (const { applied_at, ...migration } of readMigrations(sqlite)) {
     // The rows that a migration wrote come with the rest, as they are now.
     const skips = ({ text }: { text: string }): boolean => /^(insert|update|delete)\b/i.test(text)
-    await applyMigration(session, migration, { seconds: null, appliedAt: applied_at, skips })
+    await applyMigration(session, migration, { seconds: migrationSeconds, appliedAt: applied_at, skips })
   }
   const own =
     "SELECT name FROM sqlite_schema WHERE type = 'table' AND name NOT GLOB 'sqlite_*' AND name NOT GLOB 'roost.*'"

@@ -45,8 +45,8 @@ export const kyselyWith = <Tables>(
     destroy: () => Promise.resolve(),
     acquireConnection: async () => new Executor(await acquire()),
     releaseConnection: ({ session }: Executor) => release(session),
-    beginTransaction: ({ session }: Executor) => session.execute("begin"),
-    commitTransaction: ({ session }: Executor) => session.execute("commit"),
+    beginTransaction: ({ session }: Executor) => session.begin(),
+    commitTransaction: ({ session }: Executor) => session.commit(),
     rollbackTransaction: ({ session }: Executor) => session.rollBack(),
   }
   return new Kysely({

@@ -26,8 +26,18 @@ class Writer {
   }
 
   schema({ name, relations, functions, enums, composites }: SchemaInfo): string {
+    // A function of one row can be selected like a column.
+    const computedFor = (relation: RelationInfo): ReadonlyArray<FunctionInfo> =>
+      functions.filter(
+        ({ parameters: [row, ...others], returnsSet, ...it }) =>
+          row?.type.schema === name &&
+          row.type.name === relation.name &&
+          others.length === 0 &&
+          !returnsSet &&
+          !relation.columns.some((column) => column.name === it.name),
+      )
     const section = (isView: boolean): string =>
-      object(relations.filter((relation) => relation.isView === isView).map((relation) => this.#relation(relation)))
+      object(relations.filter((it) => it.isView === isView).map((it) => this.#relation(it, computedFor(it))))
     const overloads = [...Map.groupBy(functions, (each) => each.name)].map(
       ([key, alike]) => `${keyOf(key)}: ${alike.map((each) => this.#function(each)).join(" | ")}`,
     )
@@ -59,7 +69,7 @@ class Writer {
     return object(fields.map(({ name, type }) => `${keyOf(name)}: ${this.#type(type)}${suffix}`))
   }
 
-  #relation({ name, columns, foreignKeys, isWritable }: RelationInfo): string {
+  #relation({ name, columns, foreignKeys, isWritable }: RelationInfo, computed: ReadonlyArray<FunctionInfo>): string {
     const typeOf = (column: ColumnInfo): string => `${this.#type(column.type)}${column.isNullable ? " | null" : ""}`
     const written = (isOptional: (column: ColumnInfo) => boolean): string =>
       object(
@@ -83,7 +93,7 @@ class Writer {
       `Update: ${written(() => true)}`,
     ]
     return `${keyOf(name)}: ${object([
-      `Row: ${object(columns.map((column) => `${keyOf(column.name)}: ${typeOf(column)}`))}`,
+      `Row: ${object([...columns.map((column) => `${keyOf(column.name)}: ${typeOf(column)}`), ...computed.map((it) => `${keyOf(it.name)}: ${this.#type(it.result)} | null`)])}`,
       ...(isWritable ? writes : []),
       `Relationships: ${keys.length === 0 ? "[]" : `[\n${indented([keys.join(",\n")])}\n]`}`,
     ])}`

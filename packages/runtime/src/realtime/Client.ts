@@ -10,6 +10,7 @@ import { Refusal } from "../Refusal.ts"
 import { type Extension, mayWrite, readable } from "./access.ts"
 import type { Channels } from "./Channels.ts"
 import { parseFilter } from "./filter.ts"
+import type { Footprint } from "./Footprint.ts"
 import { maxNameBytes, type Message, type Version } from "./frames.ts"
 import { channelOf, Join, type Member, notify, type Standing, topicPrefix } from "./Member.ts"
 import { type Backlog, Peer } from "./Peer.ts"
@@ -20,9 +21,11 @@ export interface Common {
   readonly engine: Engine
   readonly channels: Channels
   readonly backlog: Backlog
+  readonly footprint: Footprint
 }
 
 const maxChannels = 100
+const maxJoinLength = 64 * 1024
 const maxPresenceBytes = 16 * 1024
 // `setTimeout` fires at once when given more.
 const maxDelayMillis = 2 ** 31 - 1
@@ -128,6 +131,8 @@ export class Client {
 
   async #join(message: Message): Promise<void> {
     const { topic } = message
+    const { length } = JSON.stringify(message.payload ?? null)
+    if (length > maxJoinLength) throw refusal(`A join is at most ${maxJoinLength} characters.`)
     const { access_token, config } = read(Join, message.payload)
     if (!topic.startsWith(topicPrefix)) throw refusal("unmatched topic")
     read(Name, channelOf(message))
@@ -158,6 +163,7 @@ export class Client {
       subscriptions,
       standing,
     }
+    this.#common.footprint.claim(member, "join", length)
     this.#members.set(topic, member)
     this.#common.channels.add(member)
     this.#watchExpiry(member)
@@ -170,6 +176,7 @@ export class Client {
   #leave(member: Member): void {
     clearTimeout(member.expiry)
     this.#members.delete(member.topic)
+    this.#common.footprint.release(member)
     this.#common.channels.remove(member)
   }
 
@@ -182,6 +189,7 @@ export class Client {
 
   async #renew(member: Member, token: string | null): Promise<void> {
     try {
+      this.#common.footprint.claim(member, "token", token?.length ?? 0)
       member.standing = await this.#standing(member, token)
       if (this.#members.get(member.topic) === member) this.#watchExpiry(member)
     } catch (error) {
@@ -212,8 +220,9 @@ export class Client {
   async #track(member: Member, { event, payload = {} }: typeof Presence.Type): Promise<void> {
     const { channels } = this.#common
     if (event === "untrack") return channels.track(member, undefined)
-    if (Buffer.byteLength(JSON.stringify(payload)) > maxPresenceBytes)
-      throw refusal(`A presence is at most ${maxPresenceBytes} bytes.`)
+    const bytes = Buffer.byteLength(JSON.stringify(payload))
+    if (bytes > maxPresenceBytes) throw refusal(`A presence is at most ${maxPresenceBytes} bytes.`)
+    this.#common.footprint.claim(member, "presence", bytes)
     await this.#checkWrite(member, "presence")
     if (!member.followsPresence) {
       member.followsPresence = true

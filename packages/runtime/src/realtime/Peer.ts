@@ -9,6 +9,8 @@ export const maxFrameBytes = mebibyte
 const maxBacklogBytes = 8 * mebibyte
 /** Past this for all of a project's sockets together, any that is behind at all is dropped. */
 const maxTotalBacklogBytes = 64 * mebibyte
+/** Past this, so is any that is due a large frame. One row sent to all could otherwise take gigabytes. */
+const ceilingBytes = 256 * mebibyte
 const behindBytes = 64 * 1024
 const messagesPerSecond = 200
 const burst = 2000
@@ -60,7 +62,9 @@ export class Peer {
   sendFrame(frame: string | Buffer): void {
     if (!this.isOpen) return
     const behind = this.#socket.bufferedAmount
-    if (behind > (this.#backlog.bytes > maxTotalBacklogBytes ? behindBytes : maxBacklogBytes)) {
+    const total = this.#backlog.bytes
+    const isBehind = behind > (total > maxTotalBacklogBytes ? behindBytes : maxBacklogBytes)
+    if (isBehind || (total > ceilingBytes && frame.length > behindBytes)) {
       log("warn", `A Realtime client was dropped, because it was ${behind} bytes behind`)
       return this.drop()
     }

@@ -9,6 +9,7 @@ import type { Engine } from "../project/Engine.ts"
 import { Refusal } from "../Refusal.ts"
 import { Channels } from "./Channels.ts"
 import { Client, type Common } from "./Client.ts"
+import { Footprint } from "./Footprint.ts"
 import { type Member, topicPrefix } from "./Member.ts"
 import { maxFrameBytes, type Peer } from "./Peer.ts"
 import { deliver } from "./postgresChanges.ts"
@@ -43,7 +44,7 @@ export class Realtime {
   }
 
   constructor(engine: Engine) {
-    this.#common = { engine, channels: this.channels, backlog: { bytes: 0 } }
+    this.#common = { engine, channels: this.channels, backlog: { bytes: 0 }, footprint: new Footprint() }
   }
 
   /** Ends when the socket has closed. */

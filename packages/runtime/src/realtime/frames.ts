@@ -33,6 +33,7 @@ const decodeText = (text: string): Message | undefined => {
     ? parsed
     : ["join_ref", "ref", "topic", "event", "payload"].map((name) => Reflect.get(parsed, name))
   if (typeof topic !== "string" || typeof event !== "string") return undefined
+  if ([joinRef, ref].some((each) => typeof each === "string" && each.length > maxNameBytes)) return undefined
   return { joinRef: refOf(joinRef), ref: refOf(ref), topic, event, payload }
 }
 

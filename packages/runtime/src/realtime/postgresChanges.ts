@@ -44,6 +44,22 @@ const wants = (
 const pick = (row: Row, names: ReadonlyArray<string>): Row =>
   Object.fromEntries(Object.entries(row).filter(([name]) => names.includes(name)))
 
+const maxRowLength = 1024 * 1024
+const maxKeptLength = 64
+const trimmedRows = new WeakMap<Row, Row>()
+
+/** As on Supabase, a row that is too large is sent with its short values alone. */
+const trimmed = (row: Row): Row => {
+  const lengthOf = (value: unknown): number => JSON.stringify(value).length
+  const found =
+    trimmedRows.get(row) ??
+    (lengthOf(row) <= maxRowLength
+      ? row
+      : Object.fromEntries(Object.entries(row).filter(([, value]) => lengthOf(value) <= maxKeptLength)))
+  trimmedRows.set(row, found)
+  return found
+}
+
 const keyText = (table: PublishedTable, row: Row): string => JSON.stringify(table.key.map((name) => row[name]))
 
 /**
@@ -88,10 +104,11 @@ const send = (member: Member, reader: Caller, change: Change, view: View, commit
       table: table.name,
       type: operation,
       commit_timestamp,
-      errors: null,
+      errors: trimmed(row) === row ? null : ["Error 413: Payload Too Large"],
       columns: table.columns.filter(({ name }) => Object.hasOwn(row, name) && names.includes(name)),
-      record: record && pick(record, names),
-      old_record: operation === "INSERT" ? undefined : pick(old ?? row, old && table.sendsOldRows ? names : table.key),
+      record: record && pick(trimmed(record), names),
+      old_record:
+        operation === "INSERT" ? undefined : pick(trimmed(old ?? row), old && table.sendsOldRows ? names : table.key),
     }
     tell(member, "postgres_changes", { ids: alike.map(({ id }) => id), data })
   }

@@ -51,6 +51,10 @@ const writeRow = async (transaction: Transaction, target: Target, file: Written,
   await (
     target.isUpsert ? insert.onConflict((on) => on.columns(["bucket_id", "name"]).doUpdateSet(columns)) : insert
   ).execute()
+  await transaction.become(serviceRole)
+  // A trigger may have declined the write, and the file that the row still names must not be removed.
+  if ((await findObject(transaction, target))?.version !== version)
+    throw new StorageRefusal(403, "AccessDenied", "A trigger on storage.objects has declined the upload")
   return { id, replaced: earlier?.version ?? null }
 }
 

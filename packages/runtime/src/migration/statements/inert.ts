@@ -1,7 +1,8 @@
 /** Statements that are accepted only where they would change nothing on a Supabase project either. */
 import type { GrantStmt, Node, VariableSetStmt } from "libpg-query"
+import { availableExtensions } from "../../postgres/image/extensions.ts"
 import type { Draft } from "../Draft.ts"
-import { namesOf, nodeAs, refuse, relationName } from "../syntax.ts"
+import { mistake, namesOf, nodeAs, refuse, relationName } from "../syntax.ts"
 import { rolesOf } from "./policies.ts"
 
 // The functions that schemas want from these, the UUID generators, are always there.
@@ -38,6 +39,8 @@ export const isInert = (draft: Draft, node: Node): boolean => {
     checkSetting(node.VariableSetStmt)
   } else if ("CreateExtensionStmt" in node) {
     const { extname = "" } = node.CreateExtensionStmt
+    if (![...extensions, ...availableExtensions].includes(extname))
+      mistake(`the extension ${extname} is not available, here or on lite-pg`)
     if (!extensions.includes(extname)) refuse(`the extension ${extname} is not available`)
   } else if ("CreateSchemaStmt" in node) {
     const { schemaname, schemaElts } = node.CreateSchemaStmt

@@ -33,20 +33,20 @@ const internalContext = 0
 
 /**
  * The one session belongs to the superuser, so any SQL could return to that with `RESET SESSION AUTHORIZATION`. This
- * makes the setting read-only, and gives the function that can still change it, outside a transaction.
+ * makes the setting read-only, and gives the function that can still change it.
  */
-export const lockLogin = (db: PGlite): ((login: Login) => Promise<void>) => {
+export const lockLogin = (db: PGlite): ((login: Login, isLocal?: boolean) => Promise<void>) => {
   const { _find_option, stringToUTF8OnStack, getValue, setValue } = internalsOf(db)
   const setting = _find_option(stringToUTF8OnStack("session_authorization"), 0, 1, 0)
   if (setting === 0) throw new Error("Postgres has no session_authorization")
   const context = setting + contextOffset
   const usual = getValue(context, "i32")
   setValue(context, internalContext, "i32")
-  return async (login) => {
-    if (db.isInTransaction()) throw new Error("A rollback would undo the login")
+  return async (login, isLocal = false) => {
+    if (db.isInTransaction() !== isLocal) throw new Error("Only a local login is for a transaction, which undoes it")
     setValue(context, usual, "i32")
     try {
-      await db.exec(`set session authorization ${login}`)
+      await db.exec(`set ${isLocal ? "local " : ""}session authorization ${login}`)
     } finally {
       setValue(context, internalContext, "i32")
     }

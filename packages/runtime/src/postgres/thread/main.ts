@@ -6,7 +6,7 @@ import { ConfinedFs } from "./ConfinedFs.ts"
 import { limitStack, lockLogin, maxStackBytes, stopOnCrash } from "./guards.ts"
 import { crashed, type Failure, type Outcomes, type Reply, type Rows, type Statement, type Task } from "./messages.ts"
 import { runScript } from "./runScript.ts"
-import { parsers, serializers, withFallback } from "./values.ts"
+import { keepNullsInArrays, parsers, serializers, withFallback } from "./values.ts"
 
 const settings = {
   search_path: '"$user", public, extensions',
@@ -66,6 +66,7 @@ db.onNotification((channel, payload) => {
   if (channel === "roost") news.add(payload)
 })
 
+keepNullsInArrays(db)
 const options = { serializers: withFallback(db.serializers) }
 
 const runStatements = async (statements: ReadonlyArray<Statement>): Promise<Rows> => {
@@ -80,7 +81,7 @@ const runStatements = async (statements: ReadonlyArray<Statement>): Promise<Rows
 const perform = async (task: Task): Promise<Outcomes[Task["kind"]]> => {
   if (task.kind === "statements") return runStatements(task.statements)
   if (task.kind === "script") return runScript(db, task.sql, task.data)
-  await (task.kind === "login" ? logIn(task.login) : db.close())
+  await (task.kind === "login" ? logIn(task.login, task.isLocal) : db.close())
   return null
 }
 
@@ -95,7 +96,7 @@ const serve = async (task: Task): Promise<void> => {
     (outcome) => ({ outcome }),
     (error: unknown) => ({ failure: failureOf(error) }),
   )
-  if (news.has("schema") && !db.isInTransaction()) await db.refreshArrayTypes()
+  if (news.has("schema") && !db.isInTransaction()) await db.refreshArrayTypes().then(() => keepNullsInArrays(db))
   answer(reply)
 }
 

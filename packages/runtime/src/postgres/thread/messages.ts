@@ -19,7 +19,7 @@ export type Task =
   | { readonly kind: "statements"; readonly statements: ReadonlyArray<Statement> }
   /** One statement that a tenant wrote, whose result may be of any size. `data` is for `COPY … FROM STDIN`. */
   | { readonly kind: "script"; readonly sql: string; readonly data?: string | undefined }
-  | { readonly kind: "login"; readonly login: Login }
+  | { readonly kind: "login"; readonly login: Login; readonly isLocal?: boolean }
   | { readonly kind: "close" }
 
 export interface Outcomes {

@@ -1,5 +1,5 @@
 /** Values between Postgres's text and JSON, as PostgREST spells them. */
-import { type ParserOptions, type SerializerOptions, types } from "@electric-sql/pglite"
+import { type ParserOptions, type PGlite, type SerializerOptions, types } from "@electric-sql/pglite"
 
 const asIs = (text: string): string => text
 
@@ -17,6 +17,28 @@ export const parsers: ParserOptions = {
   [types.NUMERIC]: finiteNumber,
   [types.FLOAT4]: finiteNumber,
   [types.FLOAT8]: finiteNumber,
+}
+
+const arrayItems = /"(?:[^"\\]|\\.)*"|[^{},]+/gs
+
+const withNulls =
+  (parse: (text: string) => unknown) =>
+  (text: string): unknown => {
+    if (!text.includes("NULL")) return parse(text)
+    const body = text.slice(text.indexOf("{"))
+    const items = body.matchAll(arrayItems)
+    const mend = (value: unknown, depth: number): unknown => {
+      if (depth > 0 && Array.isArray(value)) return value.map((inner) => mend(inner, depth - 1))
+      return items.next().value?.[0] === "NULL" ? null : value
+    }
+    // In lower case it is JSON too, so every type's parser gets past it.
+    return mend(parse(body.replace(arrayItems, (item) => (item === "NULL" ? "null" : item))), body.search(/[^{]/))
+  }
+
+/** PGlite reads a NULL in an array as if it were a value of that spelling. Call it after it has made its parsers. */
+export const keepNullsInArrays = (db: PGlite): void => {
+  for (const [type, parse] of Object.entries(db.parsers))
+    if (!(type in types.parsers) && !(type in parsers)) db.parsers[type] = withNulls(parse)
 }
 
 const maxExactDigits = 15

@@ -1,6 +1,7 @@
 -- The runtime's own tables and triggers. Their owner has no more rights than a tenant, so changing them gains nothing.
 
-create role roost;
+-- A migration may turn row-level security on for auth.users.
+create role roost bypassrls;
 create schema roost authorization roost;
 grant select on auth.users to roost;
 grant usage on schema auth to roost;
