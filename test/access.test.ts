@@ -135,6 +135,23 @@ const table = `
   POST   P/query                                        409  unn nf+++ n++ f+nf+
   GET    P/tables                                       409  unn nf+++ n++ f+nf+
   GET    P/types                                        409  unn n++++ n++ ++n++
+  POST   P/functions                                    409  unn nf+++ n++ f+nf+
+  GET    P/functions                                    409  unn n++++ n++ ++n++
+  GET    P/functions/{name}                             409  unn nf+++ n++ f+nf+
+  PATCH  P/functions/{name}                             409  unn nf+++ n++ f+nf+
+  DELETE P/functions/{name}                             409  unn nff++ n++ f+nf+
+  GET    P/functions/{name}/versions                    409  unn nf+++ n++ f+nf+
+  GET    P/functions/{name}/versions/{version}          409  unn nf+++ n++ f+nf+
+  POST   P/functions/{name}/rollback                    409  unn nf+++ n++ f+nf+
+  POST   P/functions/{name}/invoke                      409  unn nf+++ n++ f+nf+
+  POST   P/deployments                                  409  unn nf+++ n++ f+nf+
+  GET    P/function-runs                                409  unn nf+++ n++ f+nf+
+  GET    P/function-runs/{run_id}                       409  unn nf+++ n++ f+nf+
+  GET    P/function-types                               409  unn n++++ n++ ++n++
+  POST   P/triggers                                     409  unn nf+++ n++ f+nf+
+  GET    P/triggers                                     409  unn n++++ n++ ++n++
+  PATCH  P/triggers/{trigger_id}                        409  unn nf+++ n++ f+nf+
+  DELETE P/triggers/{trigger_id}                        409  unn nf+++ n++ f+nf+
   GET    P/auth                                         409  unn n++++ n++ ++n++
   PATCH  P/auth                                         409  unn nff++ n++ f+nf+
   POST   P/admin-link                                   409  unn nf+++ n++ f+nf+
@@ -249,6 +266,9 @@ describeOnEachStore("every route, for every kind of caller", (store) => {
       key_id: (await keyOf(hub, bystander)).id,
       provider: "none",
       plan: "default",
+      version: 1,
+      run_id: "a",
+      trigger_id: "a",
       backup_id: await project.backUp(),
     }
   })
@@ -265,6 +285,7 @@ describeOnEachStore("every route, for every kind of caller", (store) => {
     if (name === "backup_id" && route.startsWith("DELETE")) return project.backUp()
     if (name in fixed) return fixed[name]
     if (route.includes("/templates/")) return "lite"
+    if (route.includes("/functions/")) return "hello"
     if (route.includes(" /users/")) return (await hub.ok("POST", "/users", { email: newEmail() })).id
     const makers = {
       user_id: async () => {
@@ -328,6 +349,12 @@ describeOnEachStore("every route, for every kind of caller", (store) => {
     "POST O/transfer": () => ({ org_id: hub.org.id }),
     "POST P/fork": async () => ({ name: "x", slug: (await hub.ok("GET", project.path)).slug }),
     "POST P/migrations": () => ({ name: "x", sql: "select 1" }),
+    "POST P/functions": () => ({ name: "x", source: "" }),
+    "POST P/functions/{name}/rollback": () => ({ version: 1 }),
+    "POST P/functions/{name}/invoke": () => ({}),
+    "POST P/deployments": () => ({ files: {} }),
+    "POST P/triggers": () => ({ function: "x", kind: "cron" }),
+    "PATCH P/triggers/{trigger_id}": () => ({ is_enabled: true }),
     "POST P/query": () => ({ sql: "select 1" }),
     "POST P/domains": () => ({ pattern: `${unique("d")}.example.test` }),
     "POST P/holds": () => ({ seconds: 1 }),

@@ -8,10 +8,10 @@ const mayImport = {
   adapters: /^(?!@roosthub\/(?!core))/,
   proxy: /^(effect|node:|undici$|@roosthub\/core)/,
   api: /^(effect|@roosthub\/core)/,
-  runtime: /^(?!@roosthub\/|effect$)|^@roosthub\/core\/protocol(\/transport|\/telemetry)?$/,
-  web: /^(?!@roosthub\/|node:)|^@roosthub\/(api|core\/model|core\/protocol)$/,
+  runtime: /^(?!@roosthub\/|effect$)|^@roosthub\/core\/protocol(\/\w+)?$/,
+  web: /^(?!@roosthub\/|node:)|^@roosthub\/(api|core\/model|core\/protocol(\/functions)?)$/,
   presets: /^(effect|node:|@effect\/platform-node\/|@roosthub\/(?!cli))/,
-  cli: /^(effect|node:|@effect\/platform-node\/|@roosthub\/(presets|api|core\/model|core\/protocol)$)/,
+  cli: /^(effect|node:|@effect\/platform-node\/|@roosthub\/(presets|api|core\/model|core\/protocol(\/functions)?)$)/,
 }
 
 const importsOf = (pattern) =>

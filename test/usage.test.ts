@@ -150,7 +150,7 @@ it("has a retention for every table that is not bounded by what people make", as
   await using hub = await Hub.start()
   const bounded =
     `roost_migrations arrivals settings users identities orgs org_members plans templates instances projects project_members
-    hubs regions region_slugs domains secrets secret_grants backups backup_policies webhooks notices certificates`.split(
+    hubs regions region_slugs domains secrets secret_grants backups backup_policies webhooks notices certificates alarms`.split(
       /\s+/,
     )
   const tables = (await sqlite.sql(hub, "select name from sqlite_schema where type = 'table'")).split("\n")

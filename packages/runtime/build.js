@@ -2,6 +2,7 @@
 import { build } from "esbuild"
 import { globSync, rmSync } from "node:fs"
 import { requireHttp } from "../../scripts/require-http.js"
+import { buildSandbox } from "./build/functions.js"
 import { keepSpellings } from "./build/libraryPatch.js"
 import { preparePostgresImage } from "./build/postgresImage.js"
 import { copyStudio } from "./build/studio.js"
@@ -36,10 +37,19 @@ const external = [
 // A chunk is named for its content, so those of earlier builds would pile up.
 for (const chunk of globSync("dist/chunk-*.js")) rmSync(chunk)
 
-const programs = ["main", "migrate", "mover", "exportPinned", "volume/databaseChecker", "postgres/thread/main"]
+const programs = [
+  "main",
+  "migrate",
+  "mover",
+  "exportPinned",
+  "volume/databaseChecker",
+  "postgres/thread/main",
+  "functions/thread/main",
+]
 await build({ ...options, entryPoints: programs.map((name) => `src/${name}.ts`), external })
 // As a library it shares Effect with the program that imports it.
 await build({ ...options, entryPoints: ["src/index.ts"], external: [...external, "effect"] })
 
+await buildSandbox()
 copyStudio()
 preparePostgresImage()

@@ -134,6 +134,14 @@ export const serveFlags = {
     0,
   ),
   webhookRanges: optionalText("webhook-ranges", "Private addresses and CIDR ranges that tenants' webhooks may reach"),
+  functionRanges: optionalText("function-ranges", "Private addresses and CIDR ranges that functions may reach"),
+  maxFunctionRuns: whole(
+    "max-function-runs",
+    "How many of a project's functions may run at once",
+    defaults.maxFunctionRuns,
+    1,
+    1000,
+  ),
   trustedProxies: optionalText("trusted-proxies", "Addresses and CIDR ranges whose forwarding headers are believed"),
   accessLog: optionalText("access-log", "A file for a JSON line about each request, or - for standard output"),
 }

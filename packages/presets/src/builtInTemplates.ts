@@ -10,6 +10,10 @@ export interface BuiltInTemplateOptions {
   readonly runtimeImage?: string | undefined
   /** How long an idle instance of these templates stays suspended before it stops. 0 by default. */
   readonly suspendSeconds?: number | undefined
+  /** How many of a project's functions may run at once. 32 by default. */
+  readonly maxFunctionRuns?: number | undefined
+  /** Private addresses and CIDR ranges that functions may reach, with commas between. */
+  readonly functionRanges?: string | undefined
 }
 
 const binaryTemplate = (
@@ -29,7 +33,13 @@ const binaryTemplate = (
 /** `lite`, `lite-pg`, `pocketbase` and `sblite`. */
 export const builtInTemplates = (options: BuiltInTemplateOptions = {}): ReadonlyArray<BuiltInTemplate> => {
   const suspend_seconds = options.suspendSeconds ?? 0
+  const { maxFunctionRuns, functionRanges } = options
+  const env = {
+    ...(maxFunctionRuns !== undefined && { [Variable.maxFunctionRuns]: String(maxFunctionRuns) }),
+    ...(functionRanges && { [Variable.functionRanges]: functionRanges }),
+  }
   const runtime = {
+    env,
     command: runtimeCommand,
     image: options.runtimeImage ?? defaultRuntimeImage,
     image_command: imageCommands.runtime,
@@ -51,7 +61,7 @@ export const builtInTemplates = (options: BuiltInTemplateOptions = {}): Readonly
       name: "lite-pg",
       description:
         "Supabase-compatible, on Postgres, for apps that were written for Supabase. Each has its own instance.",
-      env: { [Variable.engine]: "postgres" },
+      env: { ...env, [Variable.engine]: "postgres" },
       dedicated_only: true,
     },
     {

@@ -67,7 +67,11 @@ export const describeHello = Effect.gen(function* () {
   const project = yield* ensureHelloProject
   if (project === undefined) return []
   const { publishable_key } = yield* (yield* Projects).backendKeys(project.id)
-  return ["Try the hello project:", `  curl ${project.path_url}/rest/v1/greetings -H 'apikey: ${publishable_key}'`]
+  return [
+    "Try the hello project:",
+    `  curl ${project.path_url}/rest/v1/greetings -H 'apikey: ${publishable_key}'`,
+    `  curl ${project.path_url}/functions/v1/hello`,
+  ]
 }).pipe(Effect.catch(({ message }) => Effect.as(Effect.logWarning(`The hello project is not ready: ${message}`), [])))
 
 /** Says nothing of a hub that is the only one of its store. */

@@ -14,6 +14,7 @@ import {
   StartupError,
 } from "@roosthub/core"
 import type { SignupMode } from "@roosthub/core/model"
+import { isRange } from "@roosthub/core/protocol/addresses"
 import { isAddressRange, proxyDefaults } from "@roosthub/proxy"
 import { Effect, Layer, Redacted } from "effect"
 import { openAccessLog } from "./accessLog.ts"
@@ -46,6 +47,7 @@ export const settingDefaults = {
   drainSeconds: 10,
   leaseSeconds: defaultLeaseSeconds,
   suspendSeconds: 0,
+  maxFunctionRuns: 32,
   spareRuntime: true,
   hello: true,
   allowUnisolated: false,
@@ -64,6 +66,7 @@ type OptionalText =
   | "trustedProxies"
   | "dnsServers"
   | "webhookRanges"
+  | "functionRanges"
   | "accessLog"
   | "pocketbasePath"
   | "sblitePath"
@@ -132,6 +135,9 @@ export const storageFromSettings = Effect.fnUntraced(function* (settings: Storag
 export const fromSettings = (settings: Settings) =>
   Layer.unwrap(
     Effect.gen(function* () {
+      const wrongRange = listOf(settings.functionRanges ?? "").find((range) => !isRange(range))
+      if (wrongRange !== undefined)
+        return yield* refuse(`--function-ranges takes IP addresses and CIDR ranges, and "${wrongRange}" is neither.`)
       const { host, port, maxBodyBytes, clientTimeoutSeconds, backendTimeoutSeconds, drainSeconds } = settings
       const lifecycle: LifecycleSettings = settings
       const address = {

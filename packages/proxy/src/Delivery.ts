@@ -78,7 +78,7 @@ export class Delivery implements Dispatcher.DispatchHandler {
     const { exchange } = this
     const { request, response } = exchange.incoming
     if (!this.checkLease()) return
-    const { headers, hold, mail, length } = this.readHead(controller, status)
+    const { headers, hold, mail, alarm, length } = this.readHead(controller, status)
     if (status < 102) throw new Error(`${status} is no answer to this request`)
     if (status < 200) {
       if (response instanceof StreamResponse) response.inform(status, headers)
@@ -90,7 +90,11 @@ export class Delivery implements Dispatcher.DispatchHandler {
     response.writeHead(status, reasonPhrase(reason), headers)
     exchange.onAnswerBegun(status, hold)
     // Any other backend may be a tenant's own code.
-    if (mail !== undefined && this.run.token !== null) exchange.context.mail.accept(exchange.route, mail)
+    if (this.run.token !== null) {
+      const { route } = exchange
+      if (mail !== undefined) exchange.context.mail.accept(route, mail)
+      if (alarm !== undefined) route.supervisor.reportAlarm(route.settings.projectId, alarm)
+    }
     this.noteProgress()
     this.body = new ResponseBody(response, length)
   }

@@ -22,6 +22,7 @@ export interface ResponseHead {
   /** The value of `X-Roost-Hold`. */
   readonly hold: string | undefined
   readonly mail: string | undefined
+  readonly alarm: string | undefined
   readonly length: number | null
 }
 
@@ -59,6 +60,7 @@ export const readResponseHead = (
   let nominated = ""
   let hold: string | undefined
   let mail: string | undefined
+  let alarm: string | undefined
   let hasId = false
   let length: number | null = null
   let hasTrailers = false
@@ -72,6 +74,7 @@ export const readResponseHead = (
     else if (name === "trailer") hasTrailers = true
     else if (name === Header.hold) hold = value
     else if (name === Header.mail) mail = value
+    else if (name === Header.alarm) alarm = value
     else if (name === "x-request-id") hasId = true
     if (dropped.has(name) || name.startsWith(reservedHeaderPrefix) || (isPathForm && originWide.has(name))) continue
     // Node re-encodes this one header, and so garbles a file's name, when it comes after the length.
@@ -83,7 +86,7 @@ export const readResponseHead = (
   const headers = withoutNominated(passed, nominated)
   if (!hasId) headers.push("X-Request-Id", requestId)
   if (isPathForm) headers.push("Content-Security-Policy", "sandbox")
-  return { headers, hold, mail, length }
+  return { headers, hold, mail, alarm, length }
 }
 
 /** A status line and headers, for the answers that Node's own writer cannot send as they are. */

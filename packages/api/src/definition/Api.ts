@@ -6,6 +6,7 @@ import { BackendGroup } from "./backend.ts"
 import { BackupsGroup } from "./backups.ts"
 import { DomainsGroup } from "./domains.ts"
 import { EventsGroup } from "./events.ts"
+import { FunctionsGroup, TriggersGroup } from "./functions.ts"
 import { HoldsGroup } from "./holds.ts"
 import { HubsGroup, RegionsGroup } from "./hubs.ts"
 import { InstancesGroup } from "./instances.ts"
@@ -35,6 +36,7 @@ export class Api extends HttpApi.make("roost")
     TemplatesGroup,
     InstancesGroup,
   )
+  .add(FunctionsGroup, TriggersGroup)
   .add(QuotasGroup, UsageGroup, AlertsGroup, EventsGroup, HubsGroup, RegionsGroup)
   .middleware(Validation)
   .prefix(apiPrefix)

@@ -13,6 +13,7 @@ import { backendHandlers } from "./handlers/backend.ts"
 import { backupHandlers } from "./handlers/backups.ts"
 import { domainHandlers } from "./handlers/domains.ts"
 import { eventHandlers } from "./handlers/events.ts"
+import { functionHandlers, triggerHandlers } from "./handlers/functions.ts"
 import { holdHandlers } from "./handlers/holds.ts"
 import { hubHandlers, regionHandlers } from "./handlers/hubs.ts"
 import { instanceHandlers } from "./handlers/instances.ts"
@@ -45,6 +46,8 @@ const api = HttpApiBuilder.layer(Api, { openapiPath }).pipe(
     projectHandlers,
     backendHandlers,
     backupHandlers,
+    functionHandlers,
+    triggerHandlers,
     holdHandlers,
     quotaHandlers,
     usageHandlers,

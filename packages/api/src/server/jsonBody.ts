@@ -10,7 +10,8 @@ const readTimeoutSeconds = 60
 /** Whether a body is streamed to its handler, which has limits of its own. */
 export const isUpload = (url: string): boolean => /^\/api\/v1\/projects\/[\w-]+\/imports(?:\?|$)/.test(url)
 
-const limitFor = (url: string): number => (/\/migrations(?:\?|$)/.test(url) ? 8 : 1) * mebibyte
+const limitFor = (url: string): number =>
+  (/\/(?:migrations|deployments|functions)(?:[/?]|$)/.test(url) ? 8 : 1) * mebibyte
 
 /** Windows tools save JSON with a byte-order mark, or as UTF-16. Its first character is ASCII, which tells which. */
 const encodingOf = ([first, second]: Uint8Array): string => {

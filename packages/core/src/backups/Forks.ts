@@ -1,5 +1,6 @@
 import { Context, Effect, Layer, Schema, Struct } from "effect"
 import { SqlClient } from "effect/sql"
+import { makeAlarmStore } from "../alarms/AlarmStore.ts"
 import { Audit, ofProject } from "../audit/Audit.ts"
 import { Cluster } from "../cluster/Cluster.ts"
 import { newId } from "../fields.ts"
@@ -42,6 +43,7 @@ const make = Effect.gen(function* () {
   const guards = yield* makeOrgGuards
   const quotas = yield* Quotas
   const cluster = yield* Cluster
+  const alarms = yield* makeAlarmStore
   const audit = yield* Audit
 
   const targetOf = Effect.fnUntraced(function* ({ operation, input }: ForkContext) {
@@ -82,6 +84,7 @@ const make = Effect.gen(function* () {
         ownerId: input.owner_id,
         auth: (yield* projectKeys.open(source.id, source.sealed_keys)).auth,
       }),
+      Effect.when(alarms.setNow(input.fork_id), alarms.has(source.id)),
       audit.record("project.forked", ofProject(source), Struct.pick(input, ["fork_id", "backup_id"])),
     ]
     if ((yield* projects.find(input.fork_id)) === undefined) yield* transaction(sql, Effect.all(records))

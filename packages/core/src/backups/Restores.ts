@@ -1,5 +1,6 @@
 import { Context, DateTime, Effect, Layer, Schema } from "effect"
 import { SqlClient } from "effect/sql"
+import { makeAlarmStore } from "../alarms/AlarmStore.ts"
 import { Alerts } from "../alerts/Alerts.ts"
 import { Audit, ofProject } from "../audit/Audit.ts"
 import { Conflict } from "../Errors.ts"
@@ -28,6 +29,7 @@ const make = Effect.gen(function* () {
   const { projectOf, backupOf, read, prune, markDamaged } = yield* makeBackupSteps
   const quotas = yield* Quotas
   const alerts = yield* Alerts
+  const alarms = yield* makeAlarmStore
   const audit = yield* Audit
 
   const beginRestore = yield* operations.define({
@@ -77,7 +79,11 @@ const make = Effect.gen(function* () {
         name: "Opening the project",
         run: Effect.fnUntraced(function* ({ operation, input: { backup_id, restored_id } }) {
           const project = yield* projectOf(operation)
+          // The data has schedules of its own, which an import may bring to a project that never had any.
+          const isImport = (yield* backupOf(project.id, backup_id)).kind === "imported"
+          const { multi_project } = (yield* fences.routeOf(project.id)).supervisor.definition.template
           const records = [
+            Effect.when(alarms.setNow(project.id), isImport ? Effect.succeed(multi_project) : alarms.has(project.id)),
             projects.markPresent(project.id, yield* DateTime.now),
             projects.setFenced(project.id, false),
             audit.record("project.restored", ofProject(project), { backup_id }),

@@ -15,6 +15,20 @@ insert into greetings (message) values ('Hello from Roost');
 `,
 }
 
+const helloFunction = {
+  name: "hello",
+  description: "Greets the caller, and counts the visits.",
+  source: `export default async (ctx) => {
+  const name = ctx.request.query.name ?? "world"
+  const visits = await ctx.kv.collection("counters").increment("visits")
+  ctx.log.info("Greeted someone", { name })
+  return { statusCode: 200, body: { message: \`Hello, \${name}!\`, visits } }
+}
+`,
+  author: null,
+  domains: [],
+}
+
 /**
  * Makes a small project on a hub's first run, so that there is something to call. Returns it for as long as it exists.
  * Each step is recorded, so a first run that was cut off is finished by the next, and a deleted project stays deleted.
@@ -36,6 +50,7 @@ export const ensureHelloProject = Effect.gen(function* () {
 
   const project = oldest ?? (yield* projects.create(orgId, { name: "hello", idle_timeout_seconds: 60 }, null))
   yield* control.applyMigration(project.id, migration)
+  yield* control.callFunctions(project.id, "save", helloFunction)
   yield* settings.set("hello_project", project.id)
   return yield* projects.get(project.id)
 })

@@ -1,6 +1,7 @@
 import { Layer } from "effect"
 import { Kdf, Password } from "effect/crypto"
 import { Access } from "../access/Access.ts"
+import { Alarms } from "../alarms/Alarms.ts"
 import { Alerts } from "../alerts/Alerts.ts"
 import { Watch } from "../alerts/Watch.ts"
 import { Webhooks } from "../alerts/Webhooks.ts"
@@ -29,6 +30,7 @@ import { Handovers } from "../cluster/Handovers.ts"
 import { Hubs } from "../cluster/Hubs.ts"
 import { Recoveries } from "../cluster/Recoveries.ts"
 import { Domains } from "../domains/Domains.ts"
+import { Functions } from "../functions/Functions.ts"
 import { Holds } from "../holds/Holds.ts"
 import { Idempotency } from "../idempotency/Idempotency.ts"
 import { FirstOwner } from "../identity/FirstOwner.ts"
@@ -133,6 +135,8 @@ const projects = Layer.mergeAll(
   AdminLinks.layer,
   ProjectAuth.layer,
   ProjectMail.layer,
+  Functions.layer,
+  Alarms.layer,
 ).pipe(
   Layer.provideMerge(
     Layer.mergeAll(

@@ -63,6 +63,7 @@ const make = Effect.fnUntraced(function* (options: Partial<LifecycleSettings>) {
   const awakeIn = (orgId: string): ReadonlyArray<Supervisor> =>
     [...driven].filter((it) => it.definition.volume.orgId === orgId && takesPlace(it))
   const listeners: Array<(change: StatusChange) => void> = []
+  let onAlarm: SupervisorHost["onAlarm"] | undefined
 
   /** Those that should be awake and found no place in their org. No request will ask for them again. */
   const denied = new Set<Supervisor>()
@@ -119,6 +120,7 @@ const make = Effect.fnUntraced(function* (options: Partial<LifecycleSettings>) {
       cluster.reportSoon()
       for (const listener of listeners) listener({ definition, status, reason, isWake, at: supervisor.now() })
     },
+    onAlarm: (...report) => onAlarm?.(...report),
     drive: (supervisor) => {
       supervisor.isDriven = true
       driven.add(supervisor)
@@ -221,6 +223,7 @@ const make = Effect.fnUntraced(function* (options: Partial<LifecycleSettings>) {
     /** The instances that have a copy, or are about to. */
     active: (): ReadonlyArray<Supervisor> => [...driven],
     onStatusChange: (listener: (change: StatusChange) => void): void => void listeners.push(listener),
+    onAlarm: (listener: SupervisorHost["onAlarm"]): void => void (onAlarm = listener),
     find: (id: string) => supervisors.get(id),
   }
 })

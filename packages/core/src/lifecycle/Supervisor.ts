@@ -46,6 +46,7 @@ export interface SupervisorHost {
   /** Starts a fiber that does the work of each phase until the instance is at rest. */
   readonly drive: (supervisor: Supervisor) => void
   readonly onStatusChange: (supervisor: Supervisor, previous: State) => void
+  readonly onAlarm: (supervisor: Supervisor, projectId: string, header: string) => void
   /** Makes room for a start within the org's limit, or says that there is none. */
   readonly admitStart: (supervisor: Supervisor) => Refusal | null
 }
@@ -195,6 +196,11 @@ export class Supervisor {
     const isShortened = until < this.backendHoldUntil
     this.backendHoldUntil = until
     if (isShortened) this.notify()
+  }
+
+  /** Takes the value of a multi-project backend's `X-Roost-Alarm` header. */
+  reportAlarm(projectId: string, header: string): void {
+    this.host.onAlarm(this, projectId, header)
   }
 
   /** Whether background work is going on. */

@@ -1,10 +1,11 @@
 import { Clock, Effect } from "effect"
-import { HttpClient } from "effect/http"
-import { Header } from "../protocol/index.ts"
+import { HttpClient, HttpClientResponse } from "effect/http"
+import { Header, HealthAlarms } from "../protocol/index.ts"
 import type { Supervisor } from "./Supervisor.ts"
 import type { Run } from "./Tenant.ts"
 
 const failuresToReplace = 3
+const readAlarms = HttpClientResponse.schemaBodyJson(HealthAlarms)
 
 export const originOf = ({ endpoint: { host, port } }: Pick<Run, "endpoint">): string =>
   `http://${host.includes(":") ? `[${host}]` : host}:${port}`
@@ -13,15 +14,23 @@ export const originOf = ({ endpoint: { host, port } }: Pick<Run, "endpoint">): s
 export const makeHealth = Effect.gen(function* () {
   const client = HttpClient.withScope(yield* HttpClient.HttpClient)
 
+  const judge = Effect.fnUntraced(function* (supervisor: Supervisor, run: Run) {
+    const asHub = run.token === null ? {} : { [Header.token]: run.token, [Header.control]: "1" }
+    const response = yield* client.get(originOf(run) + run.template.health_path, { headers: asHub })
+    const { status, headers } = response
+    if (!run.isAlive()) return "its process ended"
+    const hold = headers[Header.hold]
+    if (hold !== undefined) supervisor.holdForBackend(hold)
+    if (run.token !== null && Header.alarm in headers) {
+      const { alarms } = yield* readAlarms(response)
+      for (const [projectId, alarm] of Object.entries(alarms)) supervisor.reportAlarm(projectId, alarm)
+    }
+    return status < 400 ? null : `its health path answered ${status}`
+  })
+
   /** `null` if the backend is healthy, else what is wrong. */
   const probe = (supervisor: Supervisor, run: Run, timeoutMillis: number): Effect.Effect<string | null> =>
-    client.get(originOf(run) + run.template.health_path).pipe(
-      Effect.map(({ status, headers }) => {
-        if (!run.isAlive()) return "its process ended"
-        const hold = headers[Header.hold]
-        if (hold !== undefined) supervisor.holdForBackend(hold)
-        return status < 400 ? null : `its health path answered ${status}`
-      }),
+    judge(supervisor, run).pipe(
       Effect.scoped,
       Effect.orElseSucceed(() => "it was not listening on its port"),
       Effect.timeoutOrElse({ duration: timeoutMillis, orElse: () => Effect.succeed("its health path did not answer") }),

@@ -6,6 +6,7 @@
 import * as Schema from "effect/Schema"
 import { AuthSettings } from "./auth.ts"
 
+export { AlarmAnswer, alarmHeader, HealthAlarms, parseAlarm } from "./alarms.ts"
 export { AuthMail, AuthSettings, MailHeader, maxMailHeaderLength, OAuthClient } from "./auth.ts"
 export { decodeText, migrationNames } from "./files.ts"
 export { ControlPath, Header, reservedHeaderPrefix, Variable } from "./names.ts"
@@ -82,6 +83,10 @@ export const QueryResult = Schema.Struct({
 })
 export type QueryResult = typeof QueryResult.Type
 
-/** The body of a refused control call: 400 for bad input, 409 for a conflict, 5xx for the runtime's own trouble. */
-export const ControlFailure = Schema.Struct({ code: Schema.String, message: Schema.String })
+/** The body of a refused control call: 400 for bad input, 404, 409 for a conflict, 5xx for the runtime's own trouble. */
+export const ControlFailure = Schema.Struct({
+  code: Schema.String,
+  message: Schema.String,
+  fields: Schema.optionalKey(Schema.Record(Schema.String, Schema.String)),
+})
 export type ControlFailure = typeof ControlFailure.Type

@@ -24,6 +24,11 @@ export const Header = {
   parameterPrefix: "x-roost-param-",
   /** In any backend's response, health checks included: keep the instance awake for this many seconds. */
   hold: "x-roost-hold",
+  /**
+   * In a multi-project backend's response: in how many milliseconds the project next has work, or `none`. In the answer
+   * to a health check it says that the body is `HealthAlarms`.
+   */
+  alarm: "x-roost-alarm",
 } as const
 
 export const Variable = {
@@ -31,6 +36,10 @@ export const Variable = {
   token: "ROOST_INSTANCE_TOKEN",
   /** `sqlite`, which is the default, or `postgres`. */
   engine: "ROOST_ENGINE",
+  /** How many of a project's functions may run at once. */
+  maxFunctionRuns: "ROOST_MAX_FUNCTION_RUNS",
+  /** Private addresses and CIDR ranges that functions may reach, with commas between. */
+  functionRanges: "ROOST_FUNCTION_RANGES",
   /** `1` in a spare: a runtime that boots without a tenant and then reads its `SpareAssignment`. */
   spare: "ROOST_SPARE",
 } as const
@@ -48,6 +57,10 @@ export const ControlPath = {
   preparePostgres: "/_roost/prepare-postgres",
   /** `POST`. Takes `QueryRequest`, and answers `QueryResult`. */
   query: "/_roost/query",
+  /** `POST`. The project does the work that is due. Answers `AlarmAnswer` when none is left, or after some seconds. */
+  alarm: "/_roost/alarm",
+  /** Followed by the name of one of `functionCalls`. */
+  functions: "/_roost/functions/",
   /** `POST`. Closes the project's files and refuses the project until the process ends. Answers 204. */
   release: "/_roost/release",
   /** `POST`. Closes the project's files, and refuses its requests that began earlier. A later one opens them. 204. */

@@ -1,5 +1,6 @@
 import { DateTime, Effect, Schema } from "effect"
 import { SqlClient } from "effect/sql"
+import { makeAlarmStore } from "../alarms/AlarmStore.ts"
 import { Audit, ofProject } from "../audit/Audit.ts"
 import { NotFound } from "../Errors.ts"
 import { makeInstanceFor } from "../lifecycle/instanceFor.ts"
@@ -24,6 +25,7 @@ export const makeDossiers = Effect.gen(function* () {
   const slugs = yield* makeRetiredSlugStore
   const projectKeys = yield* makeProjectKeys
   const instanceFor = yield* makeInstanceFor
+  const alarms = yield* makeAlarmStore
   const audit = yield* Audit
 
   const read = Effect.fnUntraced(function* (project: ProjectRow) {
@@ -35,6 +37,7 @@ export const makeDossiers = Effect.gen(function* () {
       backup_policy: (yield* firstPolicy(sql`select * from backup_policies where project_id = ${id}`)) ?? null,
       members: yield* allMembers(sql`select * from project_members where project_id = ${id}`),
       retired_slugs: (yield* slugs.listRedirects([id])).map(({ slug }) => slug),
+      has_alarm: yield* alarms.has(id),
     }
     return dossier
   })
@@ -45,7 +48,7 @@ export const makeDossiers = Effect.gen(function* () {
   const write = Effect.fnUntraced(
     function* (
       moveId: string,
-      { project, keys, limits, backup_policy, members, retired_slugs }: Dossier,
+      { project, keys, limits, backup_policy, members, retired_slugs, has_alarm }: Dossier,
       { hub_id, ...placement }: Destination,
     ) {
       const { id, org_id, slug } = project
@@ -71,6 +74,7 @@ export const makeDossiers = Effect.gen(function* () {
       yield* execute(
         sql`update projects set ${sql.update({ limits, next_backup_at: now, last_active_at: now })} where id = ${id}`,
       )
+      if (has_alarm === true) yield* alarms.setNow(id)
       if (backup_policy !== null)
         yield* execute(sql`insert into backup_policies ${sql.insert({ project_id: id, ...backup_policy })}`)
       for (const { user_id, role } of members)

@@ -83,6 +83,7 @@ export const Dossier = Schema.Struct({
     Schema.Struct({ schedule: Schema.NullOr(Schema.String), keep: Schema.NullOr(Schema.Int) }),
   ),
   members: Schema.Array(Schema.Struct({ user_id: UserId, role: ProjectRole })),
+  has_alarm: Schema.optionalKey(Schema.Boolean),
   retired_slugs: Slugs,
 })
 export type Dossier = typeof Dossier.Type

@@ -1,9 +1,11 @@
-import { Array, Context, Effect, Layer, Schema } from "effect"
+import { Array, Context, type Duration, Effect, Layer, Schema } from "effect"
 import { HttpClient, HttpClientRequest, HttpClientResponse } from "effect/http"
 import { Conflict, InvalidInput, NotFound, Unavailable } from "../Errors.ts"
 import { originOf } from "../lifecycle/health.ts"
 import type { Run } from "../lifecycle/Tenant.ts"
+import { type FunctionCall, functionCalls, type InputOf, maxTimeoutSeconds } from "../protocol/functions/index.ts"
 import {
+  AlarmAnswer,
   AppliedMigration,
   ControlFailure,
   ControlPath,
@@ -22,14 +24,17 @@ import { RouteTable } from "./RouteTable.ts"
 
 const callTimeout = "2 minutes"
 
-/** Passes the route's gate like any request, and stays counted in until the scope closes. */
-const enter = Effect.fnUntraced(function* (route: Route) {
+/**
+ * Passes the route's gate like any request, and stays counted in until the scope closes. Like an open socket, a call in
+ * the background keeps the instance awake and takes none of the project's concurrency.
+ */
+const enter = Effect.fnUntraced(function* (route: Route, isBackground = false) {
   let leave: (() => void) | undefined
   yield* Effect.addFinalizer(() => Effect.sync(() => leave?.()))
   return yield* Effect.callback<Run, Conflict | Unavailable>((resume) => {
     const waiter: Waiter = {
       admit: (run) => {
-        leave = () => route.leave()
+        leave = isBackground ? route.upgrade(false) : () => route.leave()
         resume(Effect.succeed(run))
       },
       refuse: ({ code, reason }) => {
@@ -56,13 +61,13 @@ const make = Effect.gen(function* () {
     const route = table.findById(projectId) ?? (yield* NotFound.of("project"))
     const { template } = route.supervisor.definition
     if (template.multi_project) return route
-    const message = `The template "${template.name}" does not take SQL from the hub. Use its own tools.`
+    const message = `The template "${template.name}" takes no SQL or functions from the hub. Use its own tools.`
     return yield* new Conflict({ code: "not_supported_by_template", message })
   })
 
   const send = Effect.fnUntraced(
-    function* (route: Route, request: HttpClientRequest.HttpClientRequest) {
-      const run = yield* enter(route)
+    function* (route: Route, request: HttpClientRequest.HttpClientRequest, _timeout: Duration.Input = callTimeout) {
+      const run = yield* enter(route, request.url === ControlPath.alarm)
       if (!run.isAlive()) return yield* noAnswer()
       const headers = [Header.control, "1"]
       addProtocolHeaders(headers, route, run)
@@ -71,10 +76,14 @@ const make = Effect.gen(function* () {
         HttpClientRequest.setHeaders(Object.fromEntries(Array.chunksOf(headers, 2))),
       )
       const response = yield* Effect.mapError(client.execute(addressed), noAnswer)
+      const alarm = response.headers[Header.alarm]
+      if (alarm !== undefined) route.supervisor.reportAlarm(route.settings.projectId, alarm)
       if (response.status < 300) return response
       const failure = yield* Effect.mapError(HttpClientResponse.schemaBodyJson(ControlFailure)(response), noAnswer)
       if (response.status === 409) return yield* new Conflict(failure)
       if (response.status >= 500) return yield* new Unavailable(failure)
+      if (request.url.startsWith(ControlPath.functions))
+        return yield* response.status === 404 ? new NotFound(failure) : new InvalidInput(failure)
       const canConvert = failure.code === needsPostgresCode && run.template.converts_to !== null
       const advice = canConvert
         ? ` To convert the project, with its data, users and keys, run: roost projects convert ${route.settings.slug}`
@@ -82,7 +91,8 @@ const make = Effect.gen(function* () {
       const message = failure.message + advice
       return yield* new InvalidInput({ code: failure.code, message, fields: { sql: message } })
     },
-    Effect.timeoutOrElse({ duration: callTimeout, orElse: () => Effect.fail(noAnswer()) }),
+    (effect, _route, _request, duration = callTimeout) =>
+      Effect.timeoutOrElse(effect, { duration, orElse: () => Effect.fail(noAnswer()) }),
     // The headers hold the project's keys, which must stay out of traces.
     Effect.provideService(HttpClient.TracerDisabledWhen, () => true),
   )
@@ -91,8 +101,9 @@ const make = Effect.gen(function* () {
     projectId: string,
     request: HttpClientRequest.HttpClientRequest,
     read: (response: HttpClientResponse.HttpClientResponse) => Effect.Effect<A, E>,
+    timeout?: Duration.Input,
   ) {
-    const response = yield* send(yield* routeOf(projectId), request)
+    const response = yield* send(yield* routeOf(projectId), request, timeout)
     return yield* Effect.mapError(Effect.timeout(read(response), callTimeout), noAnswer)
   }, Effect.scoped)
 
@@ -118,6 +129,16 @@ const make = Effect.gen(function* () {
 
     generateTypes: (projectId: string) =>
       call(projectId, HttpClientRequest.get(ControlPath.types), body(GeneratedTypes)),
+    callFunctions: <Call extends FunctionCall>(projectId: string, name: Call, input: InputOf<Call>) =>
+      call(
+        projectId,
+        HttpClientRequest.bodyJsonUnsafe(HttpClientRequest.post(ControlPath.functions + name), input),
+        body(functionCalls[name].output),
+        name === "test" ? `${maxTimeoutSeconds + 60} seconds` : callTimeout,
+      ),
+    /** Has a project do the work that is due. */
+    ring: ({ settings }: Route) =>
+      call(settings.projectId, HttpClientRequest.post(ControlPath.alarm), body(AlarmAnswer)),
     /** For a project that is fenced. It takes as long as the data is large. */
     preparePostgres: Effect.fnUntraced(function* (projectId: string) {
       const response = yield* sendAside(yield* routeOf(projectId), HttpClientRequest.post(ControlPath.preparePostgres))

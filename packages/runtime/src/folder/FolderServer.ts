@@ -2,6 +2,7 @@ import type { ProjectSettings } from "@roosthub/core/protocol"
 import { existsSync, mkdirSync, readdirSync, statSync, writeFileSync } from "node:fs"
 import { isIPv6 } from "node:net"
 import { join, resolve } from "node:path"
+import { readFunctionLimits } from "../functions/limits.ts"
 import { type HttpServer, type HttpServerOptions, listen } from "../http/HttpServer.ts"
 import { type Outbox, servePublicApi, serveSocket, wantsSocket } from "../http/publicApi.ts"
 import { defaultMigrationSeconds, defaultStatementSeconds } from "../project/Engine.ts"
@@ -9,9 +10,11 @@ import { isOnPostgres } from "../project/layout.ts"
 import { Project, type UseProject } from "../project/Project.ts"
 import { messageOf, Refusal, systemCodeOf } from "../Refusal.ts"
 import { Semaphore } from "../Semaphore.ts"
+import { FunctionFolder } from "./FunctionFolder.ts"
 import { loadKeys } from "./keys.ts"
 import { MigrationFolder } from "./MigrationFolder.ts"
 import type { FolderOptions, ServedFolder } from "./serveFolder.ts"
+import { watchFolder } from "./watchFolder.ts"
 
 /** A running server of one folder. */
 export interface FolderServer {
@@ -68,7 +71,10 @@ const serve = async (options: FolderOptions, dataDir: string, project: Project):
   })
   const settings: ProjectSettings = { ...keys, url: urlOf(options.host, server.port) }
   const stopping = new AbortController()
-  const watching = migrations.watch(stopping.signal)
+  const functions = new FunctionFolder(resolve(options.dir, "functions"), project, { settings })
+  // A function that does not compile must not keep the database from being served.
+  await functions.update().catch((error: unknown) => console.error(messageOf(error)))
+  const watching = Promise.all([migrations, functions].map((folder) => watchFolder(folder, stopping.signal)))
   return {
     served: { url: settings.url, publishableKey: keys.publishable_key, secretKey: keys.secret_key, applied },
     stop: async () => {
@@ -86,12 +92,16 @@ export const startFolderServer = async (options: FolderOptions): Promise<FolderS
   if (!existsSync(dir) || !statSync(dir).isDirectory()) throw new Error(`There is no folder at ${dir}.`)
   const dataDir = resolve(options.dataDir ?? join(dir, ".roost"))
   prepareDataDir(dataDir)
-  const project = new Project(options.template === "lite-pg" || isOnPostgres(dataDir) ? "postgres" : "sqlite", {
-    folder: dataDir,
-    migrationSeconds: defaultMigrationSeconds,
-    migrators: new Semaphore(1),
-    statementSeconds: defaultStatementSeconds,
-  })
+  const project = new Project(
+    options.template === "lite-pg" || isOnPostgres(dataDir) ? "postgres" : "sqlite",
+    {
+      folder: dataDir,
+      migrationSeconds: defaultMigrationSeconds,
+      migrators: new Semaphore(1),
+      statementSeconds: defaultStatementSeconds,
+    },
+    { ...readFunctionLimits(process.env), unattendedMillis: Infinity },
+  )
   try {
     return await serve(options, dataDir, project)
   } catch (error) {

@@ -1,12 +1,10 @@
 import { decodeText, maxMigrationLength, migrationNames, needsPostgresCode } from "@roosthub/core/protocol"
-import { readdir, readFile, stat } from "node:fs/promises"
+import { readdir, readFile } from "node:fs/promises"
 import { join } from "node:path"
-import { setTimeout as sleep } from "node:timers/promises"
 import type { Engine } from "../project/Engine.ts"
 import { makeMigration, type Migration } from "../project/Migration.ts"
-import { messageOf, Refusal, systemCodeOf } from "../Refusal.ts"
-
-const pollMillis = 250
+import { Refusal, systemCodeOf } from "../Refusal.ts"
+import { stateOf, type Watched } from "./watchFolder.ts"
 
 const withAdvice = (cause: unknown): never => {
   if (!(cause instanceof Refusal) || cause.code !== needsPostgresCode) throw cause
@@ -14,12 +12,11 @@ const withAdvice = (cause: unknown): never => {
 }
 
 /** A `supabase/migrations` folder, and the project that its files are applied to. */
-export class MigrationFolder {
+export class MigrationFolder implements Watched {
+  tried = ""
   readonly #path: string
   readonly #dataDir: string
   readonly #engine: Engine
-  /** The folder's state when its files were last read. */
-  #tried = ""
 
   constructor(path: string, dataDir: string, engine: Engine) {
     this.#path = path
@@ -29,7 +26,7 @@ export class MigrationFolder {
 
   /** Applies the files that are new, in name order, and gives their names. */
   async apply(): Promise<Array<string>> {
-    this.#tried = await this.#state()
+    this.tried = await this.state()
     const files = await Promise.all((await this.#names()).map((name) => this.#read(name)))
     const applied = new Map((await this.#engine.history()).map(({ name, checksum }) => [name, checksum]))
     const edited = files.find(({ name, checksum }) => applied.has(name) && applied.get(name) !== checksum)
@@ -45,26 +42,12 @@ export class MigrationFolder {
     return pending.map(({ name }) => name)
   }
 
-  /**
-   * Applies files as they appear, until `stop` aborts. It polls, because that works before the folder exists and on
-   * mounted folders, and it waits for a file to stay unchanged so as not to apply half of one.
-   */
-  async watch(stop: AbortSignal): Promise<void> {
-    let previous = this.#tried
-    let lastProblem: string | undefined
-    while (!stop.aborted) {
-      try {
-        await sleep(pollMillis, undefined, { signal: stop })
-        const state = await this.#state()
-        const isSettled = state === previous
-        previous = state
-        if (isSettled && state !== this.#tried) for (const name of await this.apply()) console.log(`Applied ${name}`)
-        lastProblem = undefined
-      } catch (error) {
-        if (!stop.aborted && messageOf(error) !== lastProblem) console.error(messageOf(error))
-        lastProblem = messageOf(error)
-      }
-    }
+  async update(): Promise<void> {
+    for (const name of await this.apply()) console.log(`Applied ${name}`)
+  }
+
+  async state(): Promise<string> {
+    return stateOf((await this.#names()).map((name) => join(this.#path, name)))
   }
 
   async #names(): Promise<ReadonlyArray<string>> {
@@ -73,14 +56,6 @@ export class MigrationFolder {
       throw error
     })
     return migrationNames(names)
-  }
-
-  async #state(): Promise<string> {
-    const describe = async (name: string): Promise<string> => {
-      const { size, ctimeMs } = await stat(join(this.#path, name))
-      return `${name} ${size} ${ctimeMs}`
-    }
-    return (await Promise.all((await this.#names()).map(describe))).join("\n")
   }
 
   async #read(name: string): Promise<Migration> {

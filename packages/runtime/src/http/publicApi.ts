@@ -4,12 +4,12 @@ import { Header, reservedHeaderPrefix } from "@roosthub/core/protocol"
 import type { IncomingMessage, ServerResponse } from "node:http"
 import type { Duplex } from "node:stream"
 import { currentMailer, type Mailer } from "../project/mail.ts"
-import type { UseProject, Visit } from "../project/Project.ts"
+import type { Project, UseProject, Visit } from "../project/Project.ts"
 import { Refusal } from "../Refusal.ts"
-import { notFound, pathOf, sendJson } from "./exchange.ts"
+import { decodePath, notFound, pathOf, sendJson } from "./exchange.ts"
 import { sendAnswer, toFetchRequest } from "./libraryCall.ts"
 
-const apis = ["/rest/v1", "/auth/v1", "/storage/v1", "/realtime/v1"]
+const apis = ["/rest/v1", "/auth/v1", "/storage/v1", "/realtime/v1", "/functions/v1"]
 const methods = ["GET", "HEAD", "POST", "PUT", "PATCH", "DELETE", "OPTIONS"]
 
 /** Where a request's auth mail goes. `settle` has the last word on the answer. */
@@ -30,7 +30,38 @@ const answerPreflight = (request: IncomingMessage, response: ServerResponse): vo
   response.end()
 }
 
-/** Storage, Realtime and the Studio are loaded on first use, which keeps a wake short for apps that have none. */
+const isPreflight = ({ method, headers }: IncomingMessage): boolean =>
+  method === "OPTIONS" && "access-control-request-method" in headers
+
+let functionServer: Promise<typeof import("../functions/http/serveFunction.ts")> | undefined
+
+/** By its name under `/functions/v1`, or else by a route. Tells whether a function has taken the request. */
+const serveFunctions = async (
+  request: IncomingMessage,
+  response: ServerResponse,
+  visit: Visit,
+  project: Project,
+): Promise<boolean> => {
+  const functions = await project.functionsIfAny(visit)
+  const { method = "GET", headers } = request
+  const path = pathOf(request)
+  const [, name] = /^\/functions\/v1\/([^/]+)/.exec(path) ?? []
+  if (name !== undefined && functions === undefined)
+    throw new Refusal(404, "not_found", "The project has no functions.")
+  const host = String(headers.host)
+    .toLowerCase()
+    .replace(/\.?(?::\d+)?$/, "")
+  const wanted = isPreflight(request) ? String(headers["access-control-request-method"]) : method
+  const match =
+    name === undefined ? functions?.scripts.route(wanted, host, path) : { name: decodePath(name), params: {} }
+  if (functions === undefined || match === undefined) return false
+  if (isPreflight(request)) return (answerPreflight(request, response), true)
+  const { serveFunction } = await (functionServer ??= import("../functions/http/serveFunction.ts"))
+  await serveFunction(functions, match, request, response)
+  return true
+}
+
+/** Storage, Realtime, functions and the Studio are loaded on first use, which keeps a wake short for apps that have none. */
 export const servePublicApi = async (
   request: IncomingMessage,
   response: ServerResponse,
@@ -45,15 +76,20 @@ export const servePublicApi = async (
   // Callers prove themselves with keys and never with cookies, so any origin may call.
   response.setHeader("access-control-allow-origin", "*")
   response.setHeader("access-control-expose-headers", "*")
-  if (path === "/") return sendJson(response, 200, { message: "A Supabase-compatible backend, run by Roost.", apis })
   const api = apis.find((each) => path === each || path.startsWith(`${each}/`))
-  if (api === undefined) throw notFound()
+  if (api === undefined) {
+    if (await use((project) => serveFunctions(request, response, visit, project))) return
+    if (path !== "/") throw notFound()
+    return sendJson(response, 200, { message: "A Supabase-compatible backend, run by Roost.", apis })
+  }
   const { method = "GET", url = path } = request
   if (!methods.includes(method)) throw new Refusal(405, "method_not_allowed", `${method} is not supported.`)
-  if (method === "OPTIONS" && "access-control-request-method" in request.headers) {
-    return answerPreflight(request, response)
-  }
+  if (isPreflight(request)) return answerPreflight(request, response)
 
+  if (api === "/functions/v1") {
+    if (await use((project) => serveFunctions(request, response, visit, project))) return
+    throw notFound()
+  }
   if (api === "/storage/v1") {
     const { serveStorage } = await import("../storage/routes.ts")
     return use((project) => serveStorage(request, response, visit, project))

@@ -20,12 +20,14 @@ export class HubToken {
     this.#digest = digest(token)
   }
 
+  isIn({ headers }: IncomingMessage): boolean {
+    const token = headers[Header.token]
+    return typeof token === "string" && timingSafeEqual(digest(token), this.#digest)
+  }
+
   /** The project that a request of the hub names, or a `Refusal`. */
   admit(request: IncomingMessage): string {
-    const token = request.headers[Header.token]
-    if (typeof token !== "string" || !timingSafeEqual(digest(token), this.#digest)) {
-      throw new Refusal(401, "invalid_instance_token", "This instance answers only its hub.")
-    }
+    if (!this.isIn(request)) throw new Refusal(401, "invalid_instance_token", "This instance answers only its hub.")
     const id = projectIdOf(request)
     if (id === undefined) {
       throw new Refusal(400, "invalid_database_path", "X-Database-Path must be letters, digits, '-' and '_'.")

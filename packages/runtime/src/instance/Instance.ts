@@ -1,4 +1,4 @@
-import { ControlPath, Header } from "@roosthub/core/protocol"
+import { alarmHeader, ControlPath, Header } from "@roosthub/core/protocol"
 import { volumeControl } from "@roosthub/core/protocol/transport"
 import type { IncomingMessage, ServerResponse } from "node:http"
 import type { Duplex } from "node:stream"
@@ -24,6 +24,8 @@ export interface Instance {
   readonly stop: () => Promise<void>
 }
 
+const jobGraceMillis = 9000
+
 /** Starts serving. */
 export const startInstance = async (config: InstanceConfig, pool = new ProjectPool(config)): Promise<Instance> => {
   const headers = new HubHeaders(config.token, 2 * config.maxOpenProjects)
@@ -40,8 +42,18 @@ export const startInstance = async (config: InstanceConfig, pool = new ProjectPo
     }
   }
 
+  /** The hub asks often, and once more before it lets the instance sleep. So it hears of work that no response told of. */
+  const answerHealth = (request: IncomingMessage, response: ServerResponse): void => {
+    const alarms = Header.control in request.headers && hub.isIn(request) ? pool.alarms() : []
+    if (alarms.length === 0) return sendJson(response, 200, { status: "ok" })
+    response.setHeader(Header.alarm, "1")
+    if (pool.isWorking) response.setHeader(Header.hold, "1")
+    const waits = Object.fromEntries(alarms.map(([id, at]) => [id, alarmHeader(at - Date.now())]))
+    sendJson(response, 200, { status: "ok", alarms: waits })
+  }
+
   const handle = async (request: IncomingMessage, response: ServerResponse): Promise<void> => {
-    if (pathOf(request) === ControlPath.health) return sendJson(response, 200, { status: "ok" })
+    if (pathOf(request) === ControlPath.health) return answerHealth(request, response)
     if (request.headers[Header.control] === volumeControl) {
       const id = hub.admit(request)
       // Only an instance with a disk to itself is asked, so no other loads the code.
@@ -51,7 +63,7 @@ export const startInstance = async (config: InstanceConfig, pool = new ProjectPo
     const { id, visit, use } = admit(request)
     const serve = (): Promise<void> =>
       Header.control in request.headers
-        ? serveControl(pool, id, use, request, response)
+        ? serveControl(pool, id, visit, use, request, response)
         : servePublicApi(request, response, visit, use, () => hubOutbox(request, response))
     return currentProject.run(id, () => (probe === undefined ? serve() : probe.request(id, request, response, serve)))
   }
@@ -70,5 +82,9 @@ export const startInstance = async (config: InstanceConfig, pool = new ProjectPo
     requestTimeoutMillis: 0,
     onFault: (error, request) => log("error", messageOf(error), projectIdOf(request)),
   })
-  return { port: server.port, stop: () => server.drain().then(() => pool.close()) }
+  const stop = async (): Promise<void> => {
+    await Promise.all([server.drain(), pool.finishWork(jobGraceMillis)])
+    await pool.close()
+  }
+  return { port: server.port, stop }
 }

@@ -1,4 +1,5 @@
 import { Variable } from "@roosthub/core/protocol"
+import { type FunctionLimits, readFunctionLimits } from "../functions/limits.ts"
 import { defaultMigrationSeconds, defaultStatementSeconds } from "../project/Engine.ts"
 import { type EngineName, engineNames } from "../project/Project.ts"
 import { readServerConfig, readWhole, type ServerConfig, type Variables } from "./ServerConfig.ts"
@@ -10,6 +11,7 @@ export interface InstanceConfig extends ServerConfig {
   readonly maxOpenProjects: number
   readonly idleSeconds: number
   readonly migrationSeconds: number
+  readonly functionLimits: FunctionLimits
 }
 
 // `setTimeout` fires at once when given more than about 24 days.
@@ -28,6 +30,7 @@ export const readConfig = (variables: Variables): InstanceConfig => {
   return {
     ...readServerConfig(variables),
     engine,
+    functionLimits: readFunctionLimits(variables),
     maxOpenProjects: readWhole(variables, "ROOST_MAX_OPEN_PROJECTS", 1, 1_000_000, 500),
     // Postgres is slow to open and has the instance to itself, so it sleeps only with that.
     idleSeconds: seconds("ROOST_PROJECT_IDLE_SECONDS", engine === "postgres" ? maxSeconds : 300),

@@ -33,6 +33,9 @@ export class ProjectPool {
   /** How many times `closeProject` has ended for each project. */
   readonly #generations = new Map<string, number>()
 
+  /** The alarms of projects that were closed for being idle. */
+  readonly #alarms = new Map<string, number>()
+
   constructor(config: InstanceConfig) {
     this.#config = config
   }
@@ -40,6 +43,23 @@ export class ProjectPool {
   /** The projects whose database is open. */
   openIds(): ReadonlyArray<string> {
     return [...this.#entries].filter(([, { project }]) => project.engine.isOpen).map(([id]) => id)
+  }
+
+  get isWorking(): boolean {
+    return this.#entries.values().some(({ project }) => project.isWorking)
+  }
+
+  /** When each project next has work, for those that are known to have some ahead. */
+  alarms(): ReadonlyArray<readonly [id: string, at: number]> {
+    const open = [...this.#entries].map(
+      ([id, { project }]) => [id, project.alarm ?? this.#alarms.get(id) ?? Infinity] as const,
+    )
+    return [...new Map([...this.#alarms, ...open])].filter(([, at]) => at < Infinity)
+  }
+
+  /** For a process that is about to end. */
+  async finishWork(graceMillis: number): Promise<void> {
+    await Promise.all(this.#entries.values().map(({ project }) => project.finishWork(graceMillis)))
   }
 
   /** To be called as a request begins. Once the project has been closed, that request cannot open it again. */
@@ -98,13 +118,17 @@ export class ProjectPool {
   }
 
   #makeEntry(id: string): Entry {
-    const { engine, dataDir, migrationSeconds, statementSeconds } = this.#config
-    const project = new Project(engine, {
-      folder: join(dataDir, id),
-      migrationSeconds,
-      statementSeconds,
-      migrators: this.#migrators,
-    })
+    const { engine, dataDir, migrationSeconds, statementSeconds, functionLimits } = this.#config
+    const project = new Project(
+      engine,
+      {
+        folder: join(dataDir, id),
+        migrationSeconds,
+        statementSeconds,
+        migrators: this.#migrators,
+      },
+      functionLimits,
+    )
     const idleTimer = setTimeout(() => this.#closeIfUnused(id, entry), this.#config.idleSeconds * 1000).unref()
     const entry: Entry = { project, idleTimer, users: 0 }
     return entry
@@ -119,14 +143,19 @@ export class ProjectPool {
 
   #closeIfUnused(id: string, entry: Entry): void {
     if (entry.users > 0) return
+    if (entry.project.isWorking) return void entry.idleTimer.refresh()
+    const { alarm } = entry.project
+    if (alarm !== undefined) this.#alarms.set(id, alarm)
     this.#close(id, entry).catch((error: unknown) => log("error", `Closing failed: ${messageOf(error)}`, id))
   }
 
   async #closeWhenUnused(id: string, reason: Refusal): Promise<void> {
     const entry = this.#entries.get(id)
+    this.#alarms.delete(id)
     await this.#shutdowns.get(id)
     if (entry === undefined) return
     entry.project.hangUp()
+    const finishing = entry.project.finishWork(releaseGraceMillis)
     if (entry.users > 0) {
       const { promise, resolve } = Promise.withResolvers<void>()
       const deadline = setTimeout(resolve, releaseGraceMillis)
@@ -134,6 +163,7 @@ export class ProjectPool {
       await promise
       clearTimeout(deadline)
     }
+    await finishing
     await this.#close(id, entry, reason)
   }
 

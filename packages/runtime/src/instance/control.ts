@@ -1,12 +1,12 @@
 /** The calls that the hub makes itself. */
 
-import { ControlPath, MigrationRequest, QueryRequest } from "@roosthub/core/protocol"
+import { type AlarmAnswer, alarmHeader, ControlPath, MigrationRequest, QueryRequest } from "@roosthub/core/protocol"
 import { VolumePath } from "@roosthub/core/protocol/transport"
 import type { IncomingMessage, ServerResponse } from "node:http"
 import { pathOf, sendJson } from "../http/exchange.ts"
 import { readJson } from "../http/readJson.ts"
 import { makeMigration } from "../project/Migration.ts"
-import type { UseProject } from "../project/Project.ts"
+import type { Project, UseProject, Visit } from "../project/Project.ts"
 import { listTables } from "../project/SchemaInfo.ts"
 import { typesOf } from "../project/typescript.ts"
 import { Refusal } from "../Refusal.ts"
@@ -41,16 +41,47 @@ const preparePostgres = async (use: UseProject, response: ServerResponse): Promi
   }
 }
 
+const ring = async (project: Project, visit: Visit, response: ServerResponse): Promise<void> => {
+  const gone = new AbortController()
+  response.once("close", () => gone.abort())
+  const functions = await project.functionsIfAny(visit)
+  await functions?.dispatcher.attend(gone.signal)
+  // A project that was closed meanwhile may have work left.
+  const alarm = functions === undefined ? Infinity : (project.alarm ?? 0)
+  sendJson(response, 200, { alarm: alarmHeader(alarm - Date.now()) } satisfies AlarmAnswer)
+}
+
+const callFunctions = async (
+  project: Project,
+  visit: Visit,
+  request: IncomingMessage,
+  response: ServerResponse,
+): Promise<void> => {
+  const { answerCall } = await import("../functions/control/handlers.ts")
+  const answer = await answerCall(
+    await project.functions(visit),
+    pathOf(request).slice(ControlPath.functions.length),
+    request,
+  )
+  project.tellAlarm(response)
+  sendJson(response, 200, answer)
+}
+
 /** Answers a control call for one project. */
 export const serveControl = async (
   pool: ProjectPool,
   id: string,
+  visit: Visit,
   use: UseProject,
   request: IncomingMessage,
   response: ServerResponse,
 ): Promise<void> => {
   const call = `${request.method} ${pathOf(request)}`
+  if (call.startsWith(`POST ${ControlPath.functions}`))
+    return use((project) => callFunctions(project, visit, request, response))
   switch (call) {
+    case `POST ${ControlPath.alarm}`:
+      return use((project) => ring(project, visit, response))
     case `GET ${ControlPath.migrations}`:
       return sendJson(response, 200, { items: await use(({ engine }) => engine.history()) })
     case `GET ${ControlPath.tables}`:
@@ -74,7 +105,7 @@ export const serveControl = async (
       response.writeHead(204).end()
       return
     case `POST ${VolumePath.export}`:
-      return use((project) => project.whilePinned((pinned) => exportInProcess(pinned, request, response)))
+      return use((project) => project.whilePinned(visit, (pinned) => exportInProcess(pinned, request, response)))
     default:
       throw new Refusal(404, "not_found", `This runtime has no control call ${call}.`)
   }

@@ -11,6 +11,9 @@ import { tableDefinition } from "../catalog/definitions.ts"
 import { nameSlot, rowSlot } from "../catalog/Template.ts"
 import { openDatabase } from "../database/Database.ts"
 import { writeCatalog } from "../database/metadata.ts"
+import { readFunctionLimits } from "../functions/limits.ts"
+import { Project } from "../project/Project.ts"
+import { Semaphore } from "../Semaphore.ts"
 import { startInstance } from "./Instance.ts"
 import { readConfig } from "./InstanceConfig.ts"
 
@@ -54,6 +57,22 @@ const createProject = (folder: string, userId: string, sessionId: string): void 
   }
 }
 
+const code =
+  "export default async (ctx) => ({ body: { visits: await ctx.kv.collection('visits').get(ctx.request.path) } })"
+
+/** It is JavaScript already, so no compiler is loaded for it. */
+const createFunction = async (folder: string, settings: ProjectSettings): Promise<void> => {
+  const options = { folder, migrationSeconds: 1, statementSeconds: 1, migrators: new Semaphore(1) }
+  const project = new Project("sqlite", options, readFunctionLimits({}))
+  try {
+    const { scripts } = await project.functions({ settings })
+    const text = { source: code, code, imports: [], hasDefaultExport: true }
+    scripts.save([{ name: "hello", text, settings: {} }], { author: null, domains: [] })
+  } finally {
+    await project.close()
+  }
+}
+
 const encode = (value: unknown): string => Buffer.from(JSON.stringify(value)).toString("base64url")
 
 const signToken = (claims: unknown, secret: string): string => {
@@ -86,12 +105,14 @@ const rehearse = async (dataDir: string, signal: AbortSignal): Promise<void> => 
   }
   const signedIn = { ...anonymous, authorization: `Bearer ${signToken(user, secret)}` }
   createProject(join(dataDir, projectId), user.sub, user.session_id)
+  await createFunction(join(dataDir, projectId), settings)
 
   for (let round = 0; round < rounds && !signal.aborted; round++) {
     const instance = await startInstance(readConfig({ PORT: "0", DATA_DIR: dataDir, [Variable.token]: secret }))
     try {
       await read(instance.port, "/rest/v1/notes?select=*", signedIn)
       if (!signal.aborted) await read(instance.port, "/rest/v1/notes?select=id,body&id=eq.1&order=id", anonymous)
+      if (!signal.aborted) await read(instance.port, "/functions/v1/hello", anonymous)
     } finally {
       await instance.stop()
     }
@@ -103,6 +124,7 @@ export const warmUp = async (signal: AbortSignal): Promise<void> => {
   const dataDir = await mkdtemp(join(tmpdir(), "roost-spare-"))
   try {
     if (!signal.aborted) await rehearse(dataDir, signal)
+    if (!signal.aborted) (await import("../functions/sandbox/SandboxPool.ts")).sandboxes.keepUntil(signal)
   } finally {
     await rm(dataDir, { recursive: true, force: true })
   }

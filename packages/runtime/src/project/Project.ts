@@ -1,13 +1,16 @@
-import type { ProjectSettings } from "@roosthub/core/protocol"
-import { existsSync } from "node:fs"
+import { alarmHeader, Header, type ProjectSettings } from "@roosthub/core/protocol"
+import { existsSync, statSync } from "node:fs"
+import type { ServerResponse } from "node:http"
 import { join } from "node:path"
 import { SqliteEngine } from "../database/SqliteEngine.ts"
+import type { Functions } from "../functions/Functions.ts"
+import type { FunctionLimits } from "../functions/limits.ts"
 import { PostgresEngine } from "../postgres/PostgresEngine.ts"
 import type { Realtime } from "../realtime/Realtime.ts"
 import { ObjectFiles } from "../storage/ObjectFiles.ts"
 import type { Engine, EngineOptions, Pinned } from "./Engine.ts"
-import { objectFolder } from "./layout.ts"
-import { released, storageUsedUp } from "./refusals.ts"
+import { functionsFile, historyFile, objectFolder } from "./layout.ts"
+import { released, storageUsedUp, volumeMissing } from "./refusals.ts"
 
 export const engineNames = ["sqlite", "postgres"] as const
 export type EngineName = (typeof engineNames)[number]
@@ -26,17 +29,31 @@ const adding = new Set(["POST", "PUT", "PATCH"])
 /** These write a little, and nobody could read or delete their rows without them. */
 const signingIn = /^\/auth\/v1\/(?:token|logout|verify|callback)$/
 
-/** One project's folder: its database, its objects, and who is listening to it. Each opens on first use. */
+/** One project's folder: its database, its objects, its functions, and who is listening to it. Each opens on first use. */
 export class Project {
   readonly engine: Engine
   readonly files: ObjectFiles
-  readonly #folder: string
+  readonly folder: string
+  readonly #limits: FunctionLimits
   #realtime: Realtime | undefined
+  #functions: Functions | undefined
+  #closedWith: Error | undefined
 
-  constructor(engine: EngineName, options: EngineOptions) {
+  constructor(engine: EngineName, options: EngineOptions, limits: FunctionLimits) {
     this.engine = engine === "postgres" ? new PostgresEngine(options) : new SqliteEngine(options)
     this.files = new ObjectFiles(join(options.folder, objectFolder), this.engine)
-    this.#folder = options.folder
+    this.folder = options.folder
+    this.#limits = limits
+  }
+
+  /** When it next has work, in epoch milliseconds. `undefined` until its functions are opened. */
+  get alarm(): number | undefined {
+    return this.#closedWith === undefined ? this.#functions?.dispatcher.nextAt : undefined
+  }
+
+  /** Whether a job is running, which no request may be waiting for. */
+  get isWorking(): boolean {
+    return this.#functions?.dispatcher.isWorking === true
   }
 
   /** Answers a Data or Auth API request. */
@@ -55,14 +72,56 @@ export class Project {
     return (this.#realtime ??= new Realtime(this.engine))
   }
 
+  /** Makes their file if the project has none. */
+  async functions(visit: Visit): Promise<Functions> {
+    if (this.#closedWith !== undefined) throw this.#closedWith
+    if (this.#functions !== undefined) return this.#functions.note(visit)
+    const { Functions } = await import("../functions/Functions.ts")
+    if (this.#closedWith !== undefined) throw this.#closedWith
+    if (!existsSync(this.folder)) throw volumeMissing()
+    return (this.#functions ??= new Functions(this, this.#limits, visit))
+  }
+
+  async functionsIfAny(visit: Visit): Promise<Functions | undefined> {
+    return this.#functions !== undefined || existsSync(join(this.folder, functionsFile))
+      ? this.functions(visit)
+      : undefined
+  }
+
+  tellAlarm(response: ServerResponse): void {
+    const { alarm } = this
+    if (alarm !== undefined) response.setHeader(Header.alarm, alarmHeader(alarm - Date.now()))
+  }
+
+  /** For a write that adds data. */
+  async expectRoom({ storageLimit }: Visit): Promise<void> {
+    if (storageLimit !== undefined && (await this.#usedBytes()) >= storageLimit) throw storageUsedUp(storageLimit)
+  }
+
   /** Call it with each request's, before that can cause a change: a socket must not outlast the keys that it came with. */
   noteSettings(settings: ProjectSettings): void {
     this.#realtime?.noteSettings(settings)
   }
 
   /** While `work` runs, no object's file is removed, so each that the copied database names is there. */
-  whilePinned(work: (pinned: Pinned) => Promise<void>): Promise<void> {
-    return this.files.keeping(() => this.engine.whilePinned(work))
+  whilePinned(visit: Visit, work: (pinned: Pinned) => Promise<void>): Promise<void> {
+    const withFunctions = async (pinned: Pinned): Promise<void> => {
+      using stack = new DisposableStack()
+      const whole = (await this.functionsIfAny(visit))?.pin(stack) ?? []
+      // One that is made from here on is not pinned.
+      const omitted = [functionsFile, historyFile].flatMap((name) => [
+        `${name}-wal`,
+        `${name}-journal`,
+        ...(whole.includes(name) ? [] : [name]),
+      ])
+      await work({ ...pinned, omitted: [...pinned.omitted, ...omitted] })
+    }
+    return this.files.keeping(() => this.engine.whilePinned(withFunctions))
+  }
+
+  /** Starts no more jobs, and gives those that are running some time to end. */
+  async finishWork(graceMillis: number): Promise<void> {
+    await this.#functions?.dispatcher.stop(graceMillis)
   }
 
   /** Closes the sockets, whose clients then connect again. */
@@ -73,12 +132,20 @@ export class Project {
   /** For good, failing what is still under way. */
   close(reason: Error = released()): Promise<void> {
     this.hangUp()
+    this.#closedWith = reason
     this.files.close(reason)
-    return this.engine.close(reason)
+    // First, since that ends any copy, and closing a pinned file writes to it.
+    const closing = this.engine.close(reason)
+    this.#functions?.close(reason)
+    return closing
   }
 
   async #usedBytes(): Promise<number> {
-    const hasObjects = existsSync(join(this.#folder, objectFolder))
-    return (await this.engine.usedBytes()) + (hasObjects ? await this.files.usedBytes() : 0)
+    const hasObjects = existsSync(join(this.folder, objectFolder))
+    const ofFunctions =
+      this.#functions?.store.usedBytes ??
+      statSync(join(this.folder, functionsFile), { throwIfNoEntry: false })?.size ??
+      0
+    return (await this.engine.usedBytes()) + ofFunctions + (hasObjects ? await this.files.usedBytes() : 0)
   }
 }

@@ -14,7 +14,7 @@ const keyFor = ({ jwt_secret }: ProjectSettings, purpose?: Purpose): Uint8Array 
 
 export const sign = (
   settings: ProjectSettings,
-  purpose: Purpose,
+  purpose: Purpose | undefined,
   claims: JWTPayload,
   seconds: number,
 ): Promise<string> =>
@@ -55,7 +55,7 @@ export const identify = async (settings: ProjectSettings, credential: string): P
   return { caller: { role, userId: claims.sub ?? null, claims }, expiresAt: (claims.exp ?? Infinity) * 1000 }
 }
 
-export const bearerOf = ({ headers }: IncomingMessage): string | undefined =>
+export const bearerOf = ({ headers }: Pick<IncomingMessage, "headers">): string | undefined =>
   /^Bearer\s+(\S+)$/i.exec(headers.authorization ?? "")?.[1]
 
 export const callerOfRequest = async (settings: ProjectSettings, request: IncomingMessage): Promise<Caller> => {

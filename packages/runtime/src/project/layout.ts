@@ -7,6 +7,8 @@ export const databaseFile = "database.sqlite"
 export const postgresFolder = "postgres"
 export const postgresDraft = "postgres.new"
 export const lockFile = "postgres.lock"
+export const functionsFile = "functions.sqlite"
+export const historyFile = "function-runs.sqlite"
 export const objectFolder = "storage"
 
 /** Beside SQLite's file, Postgres's folder is only a copy. */

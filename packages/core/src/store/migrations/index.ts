@@ -8,6 +8,7 @@ import { certificates } from "./0006_certificates.ts"
 import { adminTokens } from "./0007_admin_tokens.ts"
 import { placement } from "./0008_placement.ts"
 import { hubs } from "./0009_hubs.ts"
+import { alarms } from "./0010_alarms.ts"
 
 /**
  * The hub's schema, for both databases. A released migration is never edited, and a new one goes at the end.
@@ -25,4 +26,5 @@ export const migrations: ReadonlyArray<readonly [name: string, Migration]> = Obj
   adminTokens,
   placement,
   hubs,
+  alarms,
 })

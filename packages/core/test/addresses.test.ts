@@ -1,6 +1,6 @@
 import fc from "fast-check"
 import { expect, it } from "vitest"
-import { allowing, isPublicAddress } from "../src/webhook/node/addresses.ts"
+import { allowing, isPublicAddress } from "../src/protocol/addresses.ts"
 
 const words = (text) => text.trim().split(/\s+/)
 

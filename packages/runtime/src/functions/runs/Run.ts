@@ -1,0 +1,143 @@
+import type { LogLine, RunDetails, RunSummary } from "@roosthub/core/protocol/functions"
+import { log } from "../../instance/log.ts"
+import type { Caller } from "../../project/Caller.ts"
+import type { Visit } from "../../project/Project.ts"
+import type { Functions } from "../Functions.ts"
+import { isoTime, newId } from "../ids.ts"
+import { type Failure, type GuestInput, type Logged, maxLogLength, type Program } from "../sandbox/messages.ts"
+import type { Script } from "../scripts/Script.ts"
+import type { SignedInUser } from "../sdk.ts"
+import type { Answer } from "./Answer.ts"
+import type { Cause, Invocation } from "./Invocation.ts"
+import { type Mask, maskOf, redactBody, redactHeaders, redactUrl, shorten } from "./redact.ts"
+
+const maxLoggedLength = 64 * 1024
+
+export type Result = { readonly answer: Answer } | { readonly failure: Failure }
+
+const userOf = ({ userId, role, claims }: Caller): SignedInUser | undefined => {
+  const all: Record<string, unknown> = Object(claims)
+  const email = typeof all["email"] === "string" ? all["email"] : undefined
+  return userId === null ? undefined : { id: userId, email, role, claims: all }
+}
+
+/** One run of a function, as the runtime sees it. A service learns from it, and from nothing else, whose call it serves. */
+export class Run {
+  readonly id: string
+  readonly functions: Functions
+  readonly visit: Visit
+  readonly script: Script
+  readonly invocation: Invocation
+  readonly timeoutMillis: number
+  readonly mask: Mask
+  /** How many requests it has sent out. */
+  requests = 0
+  readonly #startedAt = Date.now()
+  readonly #began = performance.now()
+  readonly #logs: Array<LogLine> = []
+  #loggedLength = 0
+  #ending: AbortController | undefined
+
+  constructor(functions: Functions, script: Script, invocation: Invocation) {
+    this.id = invocation.id ?? newId()
+    this.functions = functions
+    this.visit = functions.visit
+    this.script = script
+    this.invocation = invocation
+    this.timeoutMillis = Math.min(script.settings.timeout_seconds * 1000, invocation.maxMillis ?? Infinity)
+    this.mask = maskOf(this.visit.settings)
+  }
+
+  /** Fires when the run has ended. Few runs need one. */
+  get ended(): AbortSignal {
+    return (this.#ending ??= new AbortController()).signal
+  }
+
+  /** For whatever this run causes. */
+  get asCause(): Required<Cause> {
+    const { cause } = this.invocation
+    return { ...cause, depth: cause.depth + 1, root_id: cause.root_id ?? this.id, parent_id: this.id }
+  }
+
+  get program(): Program {
+    const { name, type, cause, caller, request, bytes, event, draft } = this.invocation
+    const { id, settings } = this.script
+    const fields = {
+      execution_id: this.id,
+      request_id: cause.request_id,
+      trace_id: cause.trace_id,
+      function_id: id,
+      function_name: name,
+      invocation_type: type,
+      parent_execution_id: cause.parent_id,
+      root_execution_id: cause.root_id ?? this.id,
+      event,
+    }
+    const input: GuestInput = { entry: name, fields, request: { ...request, user: userOf(caller) } }
+    const modules = this.functions.scripts.link(draft?.imports.map((it) => it.name) ?? [name])
+    if (draft !== undefined) modules.set(name, draft.code)
+    const secrets = settings.services?.includes("secrets") === false ? undefined : (this.visit.settings.secrets ?? {})
+    return {
+      owner: this.functions.owner,
+      modules,
+      json: JSON.stringify(input),
+      bytes,
+      memoryMebibytes: settings.memory_mb,
+      secrets,
+    }
+  }
+
+  /** Also goes to the project's log, which can be read while it sleeps. */
+  log({ level, ...given }: Logged): void {
+    if (this.#loggedLength > maxLoggedLength) return
+    const message = shorten(this.mask(given.message), maxLogLength)
+    const data = given.data === undefined ? undefined : shorten(this.mask(given.data), maxLogLength)
+    const time = isoTime(Date.now())
+    this.#logs.push({ time, level, message, ...(data !== undefined && { data }) })
+    if (level !== "debug") log(level, `${this.script.name}: ${message}${data === undefined ? "" : ` ${data}`}`)
+    this.#loggedLength += message.length + (data?.length ?? 0)
+    if (this.#loggedLength > maxLoggedLength)
+      this.#logs.push({ time, level: "warn", message: "Lines past 64 KiB are dropped." })
+  }
+
+  /** Gives the run's record. */
+  end(result: Result): readonly [RunSummary, RunDetails] {
+    this.#ending?.abort(new Error("The run has ended"))
+    const { name, type, cause, request, bytes, event, draft } = this.invocation
+    const [answer, failure] = "answer" in result ? [result.answer] : [undefined, result.failure]
+    const status_code = answer?.statusCode ?? 500
+    const clean = (text: string): string => shorten(this.mask(text), maxLogLength)
+    const error = failure ? clean(failure.message) : status_code >= 500 ? `It answered ${status_code}.` : null
+    if (error !== null) log("error", `${name}: The run ${this.id} failed. ${error}`)
+    const body = event === undefined ? request.body : ({ format: "json", text: JSON.stringify(event) } as const)
+    const summary: RunSummary = {
+      id: this.id,
+      function_name: name,
+      version: draft === undefined ? this.script.version : null,
+      invocation_type: type,
+      status: error === null ? "succeeded" : failure?.code === "timed_out" ? "timed_out" : "failed",
+      status_code,
+      error,
+      parent_execution_id: cause.parent_id ?? null,
+      root_execution_id: cause.root_id ?? this.id,
+      request_id: cause.request_id,
+      trace_id: cause.trace_id,
+      started_at: isoTime(this.#startedAt),
+      duration_ms: Math.round((performance.now() - this.#began) * 10) / 10,
+    }
+    const details: RunDetails = {
+      logs: this.#logs,
+      stack: failure?.stack === undefined ? null : clean(failure.stack),
+      request: {
+        method: request.method,
+        url: redactUrl(request.url, this.mask),
+        headers: redactHeaders(request.headers, this.mask),
+        body: redactBody(body, bytes?.subarray(0, request.length), this.mask),
+      },
+      response: answer
+        ? { headers: redactHeaders(answer.headers, this.mask), body: redactBody(answer.body, answer.bytes, this.mask) }
+        : null,
+    }
+    return [summary, details]
+  }
+}

@@ -1,0 +1,80 @@
+/** Keeps credentials out of what is recorded of a run. */
+import type { ProjectSettings } from "@roosthub/core/protocol"
+import type { Body } from "../sandbox/messages.ts"
+
+export type Mask = (text: string) => string
+
+const hidden = "***"
+/** A shorter one is in too many words to be told from them. */
+const minSecretLength = 4
+const maxBodyLength = 8192
+/** So that no secret is cut in two before it has been masked. */
+const maskingRoom = 3 * 16_384
+
+const tokens = /\beyJ[\w-]{8,}\.[\w-]{8,}\.[\w-]*/g
+const sensitive =
+  /authoriz|(?:^|")auth(?:$|")|cookie|token|secret|passw|pwd|api[-_]?key|private[-_]?key|signature|credential/i
+
+const spellingsOf = (secret: string): ReadonlyArray<string> => {
+  const bytes = Buffer.from(secret)
+  const encoded = [encodeURIComponent(secret), bytes.toString("base64").replace(/=+$/, ""), bytes.toString("hex")]
+  return [secret, JSON.stringify(secret).slice(1, -1), ...encoded]
+}
+
+const masks = new WeakMap<ProjectSettings, Mask>()
+
+/** Hides the project's secrets, in their usual encodings, and every JWT. */
+export const maskOf = (settings: ProjectSettings): Mask => {
+  const known = masks.get(settings)
+  if (known !== undefined) return known
+  const granted = Object.values(settings.secrets ?? {}).filter(({ length }) => length >= minSecretLength)
+  const spellings = [...new Set([settings.secret_key, settings.jwt_secret, ...granted.flatMap(spellingsOf)])].toSorted(
+    (a, b) => b.length - a.length,
+  )
+  const mask: Mask = (text) => {
+    let rest = text
+    for (const secret of spellings) if (rest.includes(secret)) rest = rest.replaceAll(secret, hidden)
+    return rest.includes("eyJ") ? rest.replace(tokens, hidden) : rest
+  }
+  masks.set(settings, mask)
+  return mask
+}
+
+export const shorten = (text: string, length: number): string =>
+  text.length > length ? `${text.slice(0, length).toWellFormed()}…` : text
+
+const redactQuery = (text: string): string =>
+  text.replace(/(?<=^|[?&#])([^=&?#]{1,100})=[^&#]*/g, (pair, name: string) =>
+    sensitive.test(name) || /^(?:key|code|sig)$/.test(name) ? `${name}=${hidden}` : pair,
+  )
+
+const redactJson = (text: string): string =>
+  !sensitive.test(text)
+    ? text
+    : text.replace(/"([^"\\]{1,100})"\s*:\s*(?:"(?:[^"\\]|\\.)*"?|\d+)/g, (pair, name: string) =>
+        sensitive.test(name) ? `"${name}":"${hidden}"` : pair,
+      )
+
+export const redactUrl = (url: string, mask: Mask): string =>
+  shorten(mask(url.includes("=") ? redactQuery(url) : url), 2048)
+
+export const redactHeaders = (headers: Readonly<Record<string, unknown>>, mask: Mask): Record<string, string> => {
+  const kept: Record<string, string> = {}
+  for (const name of Object.keys(headers).slice(0, 50)) {
+    const isUrl = name === "referer" || name === "location"
+    kept[name.slice(0, 100)] = sensitive.test(name)
+      ? hidden
+      : shorten(isUrl ? redactUrl(String(headers[name]), mask) : mask(String(headers[name])), 512)
+  }
+  return kept
+}
+
+export const redactBody = ({ format, text }: Body, bytes: Uint8Array | undefined, mask: Mask): string => {
+  if (format === "none") return ""
+  if (format === "bytes" || format === "multipart") return `(${bytes?.length ?? 0} bytes)`
+  const room = maxBodyLength + maskingRoom
+  const start = text?.slice(0, room) ?? new TextDecoder().decode(bytes?.subarray(0, room))
+  const shown = shorten(mask(start), maxBodyLength)
+  // JSON is often sent under another type.
+  return redactJson(format === "form" ? redactQuery(shown) : shown)
+}

@@ -1,0 +1,20 @@
+import { FunctionSettings, scriptKinds } from "@roosthub/core/protocol/functions"
+import * as Schema from "effect/Schema"
+import type { NamedRoute } from "./routes.ts"
+
+/** A function or a module, without its text. An imported volume may hold anything, so its limits are checked again. */
+export const Script = Schema.Struct({
+  name: Schema.String,
+  id: Schema.String,
+  kind: Schema.Literals(scriptKinds),
+  version: Schema.Int,
+  settings: Schema.fromJsonString(FunctionSettings),
+  imports: Schema.fromJsonString(Schema.Array(Schema.String)),
+  size: Schema.Int,
+  created_at: Schema.Int,
+  updated_at: Schema.Int,
+})
+export type Script = typeof Script.Type
+
+export const routesOf = (scripts: Iterable<Script>): ReadonlyArray<NamedRoute> =>
+  [...scripts].flatMap(({ name, settings }) => settings.routes.map((route) => ({ ...route, name })))

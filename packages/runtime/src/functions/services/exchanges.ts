@@ -1,0 +1,42 @@
+/** What the services that speak HTTP have in common. */
+import { between, matching } from "@roosthub/core/protocol/functions"
+import * as Schema from "effect/Schema"
+import { formatOf, jsonProblemOf } from "../bodies.ts"
+import { overLimit } from "../faults.ts"
+import { SentBody } from "../runs/Answer.ts"
+import { WithBytes } from "./Service.ts"
+
+const maxBodyMebibytes = 10
+
+export const requestFields = {
+  method: matching(/^(?:get|head|post|put|patch|delete|options)$/i, "must be an HTTP method"),
+  url: Schema.String.check(Schema.isMaxLength(32_768, { message: "must be at most 32768 characters" })),
+  headers: Schema.Record(Schema.String, Schema.String),
+  body: SentBody,
+  timeout_seconds: Schema.optionalKey(between(1, 300)),
+  redirect: Schema.optionalKey(Schema.Literals(["follow", "manual"])),
+}
+
+export const checkSize = (what: string, length: number): void => {
+  if (length > maxBodyMebibytes * 1024 * 1024) throw overLimit(`${what} may be at most ${maxBodyMebibytes} MiB.`)
+}
+
+export const contentOf = ({ text }: typeof SentBody.Type, bytes: Uint8Array | undefined): Uint8Array | undefined => {
+  const content = text === undefined ? bytes : Buffer.from(text)
+  checkSize("A request's body", content?.length ?? 0)
+  return content
+}
+
+export interface Received {
+  readonly status: number
+  readonly url: string
+  readonly headers: Readonly<Record<string, string>>
+  readonly bytes: Uint8Array
+}
+
+/** A body that is not what its type says is given as text, so that the script can still see it. */
+export const present = ({ bytes, ...head }: Received): WithBytes => {
+  const said = formatOf(head.headers["content-type"], bytes.length)
+  const format = said === "multipart" ? "bytes" : said === "json" && jsonProblemOf(bytes) !== undefined ? "text" : said
+  return new WithBytes({ ...head, body: { format } }, bytes)
+}

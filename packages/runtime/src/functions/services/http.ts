@@ -1,0 +1,16 @@
+import { checkedHeaders } from "../runs/Answer.ts"
+import { contentOf, present, requestFields } from "./exchanges.ts"
+import { send } from "./outbound.ts"
+import { operation, type Service } from "./Service.ts"
+
+export const http: Service = {
+  request: operation(requestFields, async (run, { method, url, headers, body, timeout_seconds, redirect }, bytes) => {
+    const outgoing = {
+      method: method.toUpperCase(),
+      url,
+      headers: checkedHeaders(headers, body),
+      content: contentOf(body, bytes),
+    }
+    return present(await send(run, outgoing, { seconds: timeout_seconds ?? 30, follows: redirect !== "manual" }))
+  }),
+}

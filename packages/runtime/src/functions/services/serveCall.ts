@@ -1,0 +1,54 @@
+import { type ServiceName, serviceNames } from "@roosthub/core/protocol/functions"
+import { log } from "../../instance/log.ts"
+import { messageOf, Refusal } from "../../Refusal.ts"
+import type { Run } from "../runs/Run.ts"
+import type { HostCall } from "../sandbox/messages.ts"
+import type { Host } from "../sandbox/Sandbox.ts"
+import { kv } from "./kv.ts"
+import { type Service, WithBytes } from "./Service.ts"
+
+/** Loaded on first use, which keeps a wake short. Secrets are read inside the sandbox's thread. */
+const services: Readonly<Record<ServiceName, () => Service | Promise<Service>>> = {
+  kv: () => kv,
+  docs: async () => (await import("./docs.ts")).docs,
+  db: async () => (await import("./db.ts")).db,
+  secrets: () => ({}),
+  http: async () => (await import("./http.ts")).http,
+  invoke: async () => (await import("./invoke.ts")).invoke,
+}
+
+const perform = async (run: Run, { name, json, bytes }: HostCall): Promise<unknown> => {
+  const [given, verb = ""] = name.split(".")
+  const serviceName = serviceNames.find((each) => each === given)
+  const service = serviceName === undefined ? {} : await services[serviceName]()
+  const operation = Object.hasOwn(service, verb) ? service[verb] : undefined
+  if (serviceName === undefined || operation === undefined)
+    throw new Refusal(404, "not_found", "The SDK has no such call.")
+  if (run.script.settings.services?.includes(serviceName) === false)
+    throw new Refusal(
+      403,
+      "service_not_allowed",
+      `The function may not use "${serviceName}". Add that to its services.`,
+    )
+  return operation(run, JSON.parse(json), bytes)
+}
+
+/** Answers one call of a script. */
+export const serveCall = async (run: Run, call: HostCall): ReturnType<Host["call"]> => {
+  try {
+    const result = await perform(run, call)
+    const { value, bytes } = result instanceof WithBytes ? result : { value: result, bytes: undefined }
+    // A small Buffer is a view of a pool that other projects' data passes through, and all of that would be sent.
+    return { json: JSON.stringify({ value }), bytes: bytes && new Uint8Array(bytes) }
+  } catch (error) {
+    const name = call.name.slice(0, 50)
+    if (error instanceof Refusal)
+      return { json: JSON.stringify({ error: { code: error.code, message: `${name}: ${error.message}` } }) }
+    log("error", `${run.script.name}: ${name} failed: ${run.mask(messageOf(error))}`)
+    return {
+      json: JSON.stringify({
+        error: { code: "internal_error", message: `${name} failed. The project's log says why.` },
+      }),
+    }
+  }
+}
