@@ -8,6 +8,7 @@ import { audit } from "./commands/audit.ts"
 import { backups } from "./commands/backups.ts"
 import { db } from "./commands/db.ts"
 import { domains } from "./commands/domains.ts"
+import { functions } from "./commands/functions.ts"
 import { gen } from "./commands/gen.ts"
 import { hubs } from "./commands/hubs.ts"
 import { instances } from "./commands/instances.ts"
@@ -24,6 +25,7 @@ import { regions } from "./commands/regions.ts"
 import { secrets } from "./commands/secrets.ts"
 import { snapshots } from "./commands/snapshots.ts"
 import { templates } from "./commands/templates.ts"
+import { triggers } from "./commands/triggers.ts"
 import { usage } from "./commands/usage.ts"
 import { users } from "./commands/users.ts"
 import { exitCodes, toFailure } from "./Failure.ts"
@@ -46,6 +48,8 @@ const apiTasks = [
   logs,
   db,
   gen,
+  functions,
+  triggers,
   auth,
   audit,
   usage,

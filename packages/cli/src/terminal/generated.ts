@@ -1,0 +1,20 @@
+import { Effect } from "effect"
+import { writeFile } from "node:fs/promises"
+import { failure } from "../Failure.ts"
+import { option } from "../parameters.ts"
+import { show, showDone } from "./output.ts"
+import { harmless } from "./text.ts"
+
+export const outputFlag = option("output", "Write them to this file; standard output by default")
+
+export const showTypes = Effect.fnUntraced(function* (
+  generated: { readonly typescript: string },
+  output: string | undefined,
+) {
+  if (output === undefined) return yield* show(generated, harmless(generated.typescript.trimEnd(), "\n"))
+  yield* Effect.tryPromise({
+    try: () => writeFile(output, generated.typescript),
+    catch: (cause) => failure("failed", `Cannot write ${output}: ${String(cause)}`),
+  })
+  return yield* showDone({ output }, `Wrote ${output}.`)
+})
