@@ -49,6 +49,8 @@ describe.runIf(hasChromium())("the dashboard", () => {
     await runSql("select body from notes", markup)
     await runSql("select 1; select 2", "one query at a time")
     await runSql("explain select 1", "can only SELECT")
+    // The browser reports every refusal itself.
+    expect(owner.errors.splice(0)).toEqual([expect.stringContaining("status of 400")])
     await owner.runSql("-- a /* b\n/* c /* d */ */;")
     await page.getByRole("button", { name: "Run", exact: true, disabled: true }).waitFor()
     await runSql("table notes", markup)
@@ -115,6 +117,7 @@ describe.runIf(hasChromium())("the dashboard", () => {
         "Logs",
         "Migrations",
         "Authentication",
+        "Functions",
         "Domains",
         "Secrets",
         "Backups",
@@ -127,7 +130,15 @@ describe.runIf(hasChromium())("the dashboard", () => {
         const enabled = viewer.page.locator("main :is(button, input, select, textarea):enabled")
         controls.push(...(await enabled.evaluateAll((all) => all.map((it) => it.ariaLabel ?? it.textContent))))
       }
-      expect(controls.filter((name) => !name.startsWith("Copy "))).toEqual(["Time range", "Filter lines", "Pause"])
+      expect(controls.filter((name) => !name.startsWith("Copy "))).toEqual([
+        "Open project dashboard ",
+        "Time range",
+        "Filter lines",
+        "Pause",
+        "Download types",
+        "Functions",
+        "Triggers",
+      ])
       expect(controls).not.toContain("Copy Secret key")
     }
 
@@ -301,6 +312,63 @@ describe.runIf(hasChromium())("the dashboard", () => {
       expect(ids).toEqual(Array.from({ length: 16 }, (_, index) => String(index + 1)))
       await dashboard.click("Previous")
       await dashboard.sees("cut short")
+    })
+
+    it("edits, tests, routes, schedules and rolls back a function, and shows its runs as a tree", async () => {
+      await hub.ok("POST", shop.at("functions"), { name: "child", source: "export default () => 'from the child'" })
+      await hub.ok("POST", shop.at("functions"), { name: "lib/a", kind: "module", source: "export const a = 1" })
+      await using dashboard = await signedIn()
+      const { page } = dashboard
+      await dashboard.go("/projects/shop/functions")
+      await page.getByRole("link", { name: "lib/a" }).click()
+      await dashboard.sees("export const a = 1")
+      await dashboard.go("/projects/shop/functions")
+      await dashboard.through("New function", { Name: "greet" }, "Create")
+      const type = async (text) => {
+        await page.getByRole("textbox", { name: "Source" }).press("Control+a")
+        await page.keyboard.insertText(text)
+      }
+      await type('export default async (ctx) => { const kv = ctx.kv.collection(f("a")); await kv')
+      await page.keyboard.type(".inc")
+      await page.getByRole("option", { name: /^increment/ }).waitFor()
+      await page.keyboard.press("Control+Enter")
+      await dashboard.sees("line 1, column")
+      expect(dashboard.errors.splice(0)).toEqual([expect.stringContaining("status of 400")])
+
+      await type(
+        `export default async (ctx) => (ctx.log.info(ctx.request.body.text), (await ctx.invoke("child")).body)`,
+      )
+      await dashboard.submit({ Body: JSON.stringify({ text: markup }) }, "Run")
+      await dashboard.sees("from the child", "[aria-label=Answer]")
+      await dashboard.sees(markup, "[aria-label=Log]")
+      await dashboard.click("Save")
+      await dashboard.sees("Saved as version 2.")
+      await dashboard.expectAccessible()
+      await dashboard.click("Runs")
+      await page.getByRole("button", { name: /^Show the run/ }).click()
+      await page.getByRole("list", { name: "Call tree" }).getByRole("button", { name: "child" }).click()
+      await dashboard.sees("from the child", "[aria-label=Response]")
+      await dashboard.expectAccessible()
+      await dashboard.click("Close")
+
+      await dashboard.click("Routes")
+      await dashboard.through("Add route", { Path: "/hi/:name" }, "Add")
+      await dashboard.sees("/hi/:name", "table")
+      await dashboard.click("Triggers")
+      await dashboard.through("Add trigger", { Schedule: "0 0 1 1 *" }, "Add")
+      await dashboard.sees("0 0 1 1 *", "table")
+      await dashboard.click("Versions")
+      await dashboard.through("Restore version 1", {}, "Roll back")
+      await dashboard.sees("3 (current)")
+      await dashboard.click("Settings")
+      await page.getByLabel("http", { exact: true }).uncheck()
+      await dashboard.submit({ "Timeout in seconds": "5" }, "Save")
+      await dashboard.sees(/^Saved\.$/)
+      expect(await hub.ok("GET", shop.at("functions/greet"))).toMatchObject({
+        timeout_seconds: 5,
+        services: expect.not.arrayContaining(["http"]),
+      })
+      expect((await shop.send("/hi/ann")).json).toEqual({ message: "Hello" })
     })
 
     it("shows what the API says of a field under that field", async () => {

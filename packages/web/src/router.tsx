@@ -148,6 +148,16 @@ const routeTree = root.addChildren([
       ),
       page(
         project,
+        "functions",
+        lazyRouteComponent(() => import("./pages/project/functions/Functions.tsx"), "Functions"),
+      ),
+      page(
+        project,
+        "functions/$name",
+        lazyRouteComponent(() => import("./pages/project/functions/OneFunction.tsx"), "OneFunction"),
+      ),
+      page(
+        project,
         "domains",
         lazyRouteComponent(() => import("./pages/project/Domains.tsx"), "Domains"),
       ),

@@ -11,6 +11,7 @@ import {
   LogIn,
   Logs,
   Settings,
+  SquareFunction,
   SquareTerminal,
   Table2,
   Users,
@@ -34,11 +35,12 @@ const navOf = ({ slug, my_role }: MyProject, takesSql: boolean): ReadonlyArray<N
   ]
   const history: NavItem = ["Migrations", History, { to: "/projects/$project/migrations", params }]
   const auth: NavItem = ["Authentication", LogIn, { to: "/projects/$project/auth", params }]
+  const functions: NavItem = ["Functions", SquareFunction, { to: "/projects/$project/functions", params }]
   return [
     ["Overview", House, { to: "/projects/$project", params }],
     ["Metrics", ChartColumn, { to: "/projects/$project/metrics", params }],
     ["Logs", Logs, { to: "/projects/$project/logs", params }],
-    ...(takesSql ? [...(isAtLeast(my_role, "developer") ? data : []), history, auth] : []),
+    ...(takesSql ? [...(isAtLeast(my_role, "developer") ? data : []), history, auth, functions] : []),
     ["Domains", Globe, { to: "/projects/$project/domains", params }],
     ["Secrets", KeyRound, { to: "/projects/$project/secrets", params }],
     ["Backups", DatabaseBackup, { to: "/projects/$project/backups", params }],

@@ -1,8 +1,7 @@
-import { autocompletion } from "@codemirror/autocomplete"
 import { defaultKeymap, history, historyKeymap } from "@codemirror/commands"
-import { PostgreSQL, sql } from "@codemirror/lang-sql"
 import { HighlightStyle, syntaxHighlighting } from "@codemirror/language"
-import { EditorView, keymap, lineNumbers, placeholder } from "@codemirror/view"
+import type { Extension } from "@codemirror/state"
+import { EditorView, keymap, lineNumbers } from "@codemirror/view"
 import { tags } from "@lezer/highlight"
 import { type ReactNode, useEffect, useEffectEvent, useRef } from "react"
 import { nonce } from "../page.ts"
@@ -22,6 +21,10 @@ const theme = EditorView.theme({
   ".cm-gutters": { background: "transparent", color: "var(--color-muted)", border: "none", paddingLeft: "8px" },
   ".cm-placeholder": { color: "var(--color-muted)" },
   ".cm-tooltip": { background: "var(--color-surface)", border: "1px solid var(--color-line)" },
+  ".cm-tooltip-autocomplete ul li[aria-selected]": {
+    background: "var(--color-accent)",
+    color: "var(--color-on-accent)",
+  },
 })
 
 /** Left to replace a selection, Chrome carries its colour over in a style attribute, which the page's policy refuses. */
@@ -34,15 +37,18 @@ const replacingSelection = EditorView.domEventHandlers({
 })
 
 interface CodeEditorProps {
+  readonly label: string
+  /** The language, its completion and a placeholder. Like `initial`, it is read once. */
+  readonly language: () => Extension
   readonly initial: string
   readonly onChange: (text: string) => void
   readonly onRun: () => void
 }
 
-/** An editor for SQL. Tab is left to move the focus. */
-export const CodeEditor = ({ initial, onChange, onRun }: CodeEditorProps): ReactNode => {
+/** Tab is left to move the focus. */
+export const CodeEditor = ({ label, language, initial, onChange, onRun }: CodeEditorProps): ReactNode => {
   const host = useRef<HTMLDivElement>(null)
-  const first = useRef(initial)
+  const first = useRef({ label, language, initial })
   const changed = useEffectEvent(onChange)
   const run = useEffectEvent(onRun)
   useEffect(() => {
@@ -56,18 +62,16 @@ export const CodeEditor = ({ initial, onChange, onRun }: CodeEditorProps): React
     }
     const view = new EditorView({
       parent: host.current,
-      doc: first.current,
+      doc: first.current.initial,
       extensions: [
         EditorView.cspNonce.of(nonce),
-        EditorView.contentAttributes.of({ "aria-label": "SQL", tabindex: "0" }),
+        EditorView.contentAttributes.of({ "aria-label": first.current.label, tabindex: "0" }),
         EditorView.lineWrapping,
         EditorView.updateListener.of(({ docChanged, state }) => docChanged && changed(state.doc.toString())),
         keymap.of([runKey, ...defaultKeymap, ...historyKeymap]),
         lineNumbers(),
         history(),
-        autocompletion({ activateOnTyping: false }),
-        placeholder("create table notes (id bigint generated always as identity primary key, body text);"),
-        sql({ dialect: PostgreSQL }),
+        first.current.language(),
         syntaxHighlighting(colors),
         theme,
         replacingSelection,

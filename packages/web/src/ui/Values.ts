@@ -1,3 +1,4 @@
+import type { Schema } from "effect"
 import { Problem } from "../api/call.ts"
 
 export const invalid = (name: string, problem: string): Problem =>
@@ -45,6 +46,14 @@ export class Values {
 
   number(name: string): number {
     return Number(this.text(name))
+  }
+
+  json(name: string): Schema.Json {
+    try {
+      return JSON.parse(this.raw(name))
+    } catch (error) {
+      throw invalid(name, `is not valid JSON: ${error instanceof Error ? error.message : ""}`)
+    }
   }
 
   isChecked(name: string): boolean {

@@ -1,3 +1,7 @@
+import { autocompletion } from "@codemirror/autocomplete"
+import { PostgreSQL, sql as sqlLanguage } from "@codemirror/lang-sql"
+import type { Extension } from "@codemirror/state"
+import { placeholder } from "@codemirror/view"
 import type { AppliedMigration, QueryResult } from "@roosthub/core/protocol"
 import { useMutation } from "@tanstack/react-query"
 import { type ReactNode, useState } from "react"
@@ -12,6 +16,12 @@ import { sqlKind } from "./sqlKind.ts"
 
 /** Drafts last as long as the tab, and are never stored: SQL may hold data. */
 const drafts = new Map<string, string>()
+
+const language = (): Extension => [
+  autocompletion({ activateOnTyping: false }),
+  placeholder("create table notes (id bigint generated always as identity primary key, body text);"),
+  sqlLanguage({ dialect: PostgreSQL }),
+]
 
 const migrationName = (): string => `${new Date().toISOString().replace(/\D/g, "").slice(0, 17)}_dashboard`
 
@@ -60,7 +70,7 @@ export const SqlEditor = (): ReactNode => {
       description="Postgres SQL, with no row-level security. One statement on rows runs as a query. Other changes are applied as a migration, whole or not at all."
     >
       <div className="grid grid-cols-1 gap-3">
-        <CodeEditor initial={sql} onChange={edit} onRun={start} />
+        <CodeEditor label="SQL" language={language} initial={sql} onChange={edit} onRun={start} />
         <div className="flex items-center justify-end gap-3">
           <span className="text-xs text-muted max-sm:hidden">Ctrl or ⌘ + Enter</span>
           <Button look="primary" disabled={kind === "blank"} isBusy={run.isPending} onClick={start}>
