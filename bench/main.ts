@@ -6,6 +6,7 @@ import { backup, unchanged } from "./scenarios/backups.ts"
 import { hop, scale } from "./scenarios/cluster.ts"
 import { docker } from "./scenarios/docker.ts"
 import { flood } from "./scenarios/flood.ts"
+import { functions } from "./scenarios/functions.ts"
 import { pg } from "./scenarios/litePg.ts"
 import { open, transfer } from "./scenarios/memory.ts"
 import { sleepers } from "./scenarios/sleepers.ts"
@@ -24,6 +25,7 @@ const scenarios = new Map<string, Scenario>(
     tracing,
     wakes,
     pg,
+    functions,
     docker,
     sleepers,
     open,

@@ -31,8 +31,9 @@ export const wrk = async (
   { scheme = "http", port, host, pid }: Contender,
   path: string,
   seconds: number,
+  atOnce = connections,
 ): Promise<Reading> => {
-  const flags = ["-t1", `-c${connections}`, `-d${seconds}s`, "--latency", "--timeout", "30s", "-H", `Host: ${host}`]
+  const flags = ["-t1", `-c${atOnce}`, `-d${seconds}s`, "--latency", "--timeout", "30s", "-H", `Host: ${host}`]
   const { output, cpuMicros } = await load(pid, ["wrk", ...flags, `${scheme}://${loopback}:${port}${path}`])
   if (/Non-2xx|Socket errors/.test(output)) throw new Error(`Some requests failed:\n${output}`)
   const [, p99, unit = ""] = /99%\s+([\d.]+)(\w+)/.exec(output) ?? []
