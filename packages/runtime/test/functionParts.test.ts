@@ -1,10 +1,12 @@
 import fc from "fast-check"
 import { join } from "node:path"
 import { describe, expect, it, vi } from "vitest"
+import { Pacer } from "../src/functions/Pacer.ts"
 import { History } from "../src/functions/runs/History.ts"
-import { maskOf, redactBody } from "../src/functions/runs/redact.ts"
+import { maskOf, redactBody, redactNamed } from "../src/functions/runs/redact.ts"
 import { findConflict, makeRouter } from "../src/functions/scripts/routes.ts"
 import { Store } from "../src/functions/Store.ts"
+import { tickAfter } from "../src/functions/triggers/schedule.ts"
 import { makeSettings, temporaryFolder } from "./support/Runtime.ts"
 
 const holds = (property) => expect(fc.check(property, { seed: 11, numRuns: 500 }).counterexample).toBeNull()
@@ -73,6 +75,51 @@ it("leaves no part of a secret in a body that is cut short", () =>
       )
     }),
   ))
+
+it("masks a secret in base64 wherever it begins", () =>
+  holds(
+    fc.property(fc.stringMatching(/^[!-~]{12,40}$/), fc.string(), fc.string(), (secret, before, after) => {
+      const mask = maskOf({ ...makeSettings(), secrets: { A: secret } })
+      const encoded = Buffer.from(before + secret + after).toString("base64")
+      return encoded.length - mask(encoded).length >= secret.length - 3
+    }),
+  ))
+
+it("hides whatever JSON is under a telling name, and nothing beside it", () =>
+  holds(
+    fc.property(
+      fc.oneof(fc.string(), fc.nat(), fc.array(fc.jsonValue()), fc.dictionary(fc.string(), fc.jsonValue())),
+      (tokens) =>
+        redactNamed(JSON.stringify({ a: 1, tokens, url: "/?b=2&token=3" })) ===
+        '{"a":1,"tokens":"***","url":"/?b=2&token=***"}',
+    ),
+  ))
+
+it("masks a text of many beginnings of a token in one pass", () => {
+  const text = "eyJ-".repeat(1_000_000)
+  expect(maskOf(makeSettings())(text)).toHaveLength(text.length)
+})
+
+it("lets others in between one project's costly steps", async () => {
+  const [pacer, order] = [new Pacer(), []]
+  const step = () => {
+    setImmediate(() => order.push("other"))
+    order.push("step")
+    return /^(a+)+$/.test(`${"a".repeat(60)}b`)
+  }
+  const outcomes = await Promise.allSettled([pacer.run("It", step, 50), pacer.run("It", step, 50)])
+  expect(outcomes.map(({ reason }) => reason.code)).toEqual(["limit_exceeded", "limit_exceeded"])
+  expect(order.slice(0, 3)).toEqual(["step", "other", "step"])
+})
+
+it.each([
+  ["*/20 * * * *", "2027-10-31T00:40:00Z", "2027-10-31T01:00:00Z"],
+  ["*/20 * * * *", "2027-10-31T01:00:00Z", "2027-10-31T01:20:00Z"],
+  ["*/20 * * * *", "2027-10-31T01:40:00Z", "2027-10-31T02:00:00Z"],
+  ["30 2 * * *", "2027-10-31T00:30:00Z", "2027-11-01T01:30:00Z"],
+])("ticks %s after %s at %s, as the clocks go back", (schedule, from, next) => {
+  expect(tickAfter({ schedule, time_zone: "Europe/Berlin" }, Date.parse(from))).toBe(Date.parse(next))
+})
 
 it("commits the writes of one turn together, each whole or not at all, and keeps a second opener out", async () => {
   const path = join(temporaryFolder(), "a.sqlite")

@@ -1,7 +1,8 @@
 /** What hangs on `ctx`. */
-import { Header, Variable } from "@roosthub/core/protocol"
+import { ControlPath, Header, Variable } from "@roosthub/core/protocol"
 import { createHmac, hash } from "node:crypto"
 import { text } from "node:stream/consumers"
+import { gzipSync } from "node:zlib"
 import { describe, expect, it } from "vitest"
 import { templates, until, useProject } from "./support/engines.ts"
 import { Scripts, serve } from "./support/functions.ts"
@@ -234,5 +235,81 @@ describe.each(templates)("on %s", (template) => {
       `return [${pauses("linear")}, ${pauses("exponential")}, await ctx.retry((n) => n < 3 ? null.x : n, { delay_ms: 1 })]`,
     )
     expect([linear[0], linear[1] >= 89, exponential[1] >= 119, third]).toEqual(["Error: try 4", true, true, 3])
+  })
+})
+
+describe("what is out of the ordinary", () => {
+  const world = useProject("lite", schema, { [Variable.functionRanges]: "127.0.0.1" })
+  const fresh = () => new Scripts(new Tenant(world.runtime))
+
+  it("refuses a call with too many values, a broken schema and MongoDB's changes, and removes a field", async () => {
+    expect(
+      await fresh().evaluate(`const docs = ctx.docs.collection("d")
+        const { id } = await docs.create({ a: 1, type: 2 })
+        await docs.setSchema({ properties: { type: { type: "number" } } })
+        return [
+          ${failure("ctx.kv.collection('c').set('k', Array(600).fill(Array(1000).fill(0)))")},
+          ${failure("docs.setSchema({ properties: { a: { type: 'strng' } } })")},
+          ${failure("docs.setSchema({ items: { pattern: '(' } })")},
+          ${failure("docs.update(id, { $set: { a: 2 } })")},
+          Object.keys(await docs.update(id, { a: undefined })),
+          ctx.crypto.equal("a", undefined),
+        ]`),
+    ).toEqual([
+      expect.stringContaining("500000 values"),
+      expect.stringContaining("a type must be"),
+      expect.stringContaining("Invalid regular expression"),
+      expect.stringContaining("may not begin with $"),
+      ["id", "type", "created_at", "updated_at"],
+      false,
+    ])
+  })
+
+  it("reads a compressed answer and another charset, and counts waiting answers as the run's memory", async () => {
+    const url = await serve(({ url: path }, response) => {
+      if (path === "/large") return response.end(Buffer.alloc(6_000_000))
+      response.writeHead(200, { "content-encoding": "gzip", "content-type": "text/plain; charset=iso-8859-1" })
+      return response.end(gzipSync(Buffer.from("café", "latin1")))
+    })
+    expect(await fresh().evaluate(`return (await ctx.http.get("${url}")).body`)).toBe("café")
+    const hoarding = `for (let n = 0; n < 16; n++) { ctx.http.get("${url}/large"); for (const end = Date.now() + 200; Date.now() < end; ); } for (;;);`
+    await expect(fresh().evaluate(hoarding, { memory_mb: 16 })).rejects.toThrow("more than its 16 MB")
+  })
+
+  it("answers 400 for a large body that is not JSON", async () => {
+    const scripts = fresh()
+    const init = { method: "POST", headers: { "content-type": "application/json" }, body: `[${"1,".repeat(50_000)}` }
+    const response = await scripts.request(await scripts.add("return 1"), init)
+    expect([response.status, (await response.json()).code]).toEqual([400, "invalid_json"])
+  })
+
+  it("makes room in a full project by dropping expired values", async () => {
+    const scripts = fresh()
+    const name = await scripts.add("await ctx.kv.collection('c').set('k', 1)")
+    await scripts.evaluate(
+      "await Promise.all(Array.from({ length: 16 }, (_, n) => ctx.kv.collection('c').set('' + n, 'x'.repeat(64000), { ttl_seconds: 1 })))",
+    )
+    scripts.tenant.extraHeaders[Header.storageLimit] = "1000000"
+    await until(async () => (await scripts.request(name)).status).is(204)
+  })
+
+  it("refuses a change that takes a name from an importer, and a manifest that names a function twice", async () => {
+    const scripts = fresh()
+    const files = { "l.ts": "export const a = 1", "u.ts": "import { a } from './l.js'; export default () => a" }
+    await scripts.call("deploy", { files })
+    const refusals = [
+      await scripts.attempt("update", { name: "l", source: "export const b = 1" }),
+      await scripts.attempt("deploy", { files: { ...files, "roost.json": '{"u": {"access": "user"},\n"u": {}}' } }),
+    ]
+    expect(refusals.map(({ body }) => body.message)).toEqual([
+      'u: imports a from "l", which does not export it',
+      expect.stringContaining("line 2 is there twice"),
+    ])
+  })
+
+  it("tells the hub of work ahead as the project is closed", async () => {
+    const scripts = fresh()
+    await scripts.call("addTrigger", { function: await scripts.add(""), kind: "cron", schedule: "0 0 1 1 *" })
+    expect((await scripts.tenant.control(ControlPath.close)).headers.get(Header.alarm)).toMatch(/^\d+$/)
   })
 })

@@ -208,7 +208,7 @@ describe("the sandbox", () => {
   ])("ends %s with a 500 and a reason, while other traffic goes on", async (_, code, reason) => {
     const [scripts, sibling] = [own(), fresh()]
     const [runaway, mine, theirs] = [
-      await scripts.add(code, { timeout_seconds: 1, memory_mb: 32 }),
+      await scripts.add(code, { timeout_seconds: reason.includes("longer than") ? 1 : 30, memory_mb: 32 }),
       await scripts.add("return 1"),
       await sibling.add("return 2"),
     ]

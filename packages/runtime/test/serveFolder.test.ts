@@ -2,7 +2,7 @@ import { decodeText } from "@roosthub/core/protocol"
 import { createClient } from "@supabase/supabase-js"
 import * as Effect from "effect/Effect"
 import { execFileSync } from "node:child_process"
-import { mkdirSync, readdirSync, readFileSync, statSync, writeFileSync } from "node:fs"
+import { mkdirSync, readdirSync, readFileSync, renameSync, statSync, writeFileSync } from "node:fs"
 import { join } from "node:path"
 import { describe, expect, it, onTestFinished, vi } from "vitest"
 import { type FolderOptions, type ServedFolder, serveFolder } from "../src/index.ts"
@@ -43,6 +43,23 @@ describe("serving a folder", () => {
     expect(await failureOf(dir)).toContain("run: roost dev --template lite-pg")
     await Effect.runPromise(Effect.scoped(start(dir, { template: "lite-pg" })))
     expect(await whileServing(dir, async (served) => (await clientOf(served).rpc("total")).data)).toBe(7)
+  })
+
+  it("serves its functions, and follows a file that is renamed", async () => {
+    const dir = temporaryFolder()
+    const at = (name) => join(dir, "functions", name)
+    const route = (name) => JSON.stringify({ [name]: { routes: [{ method: "GET", path: "/x" }] } })
+    mkdirSync(at(""))
+    writeFileSync(at("first.ts"), "export default (ctx) => ctx.function_name")
+    writeFileSync(at("roost.json"), route("first"))
+    printed("log")
+    await whileServing(dir, async ({ url }) => {
+      expect(await (await fetch(`${url}/x`)).text()).toBe("first")
+      renameSync(at("first.ts"), at("second.ts"))
+      writeFileSync(at("roost.json"), route("second"))
+      await eventually(async () => expect(await (await fetch(`${url}/x`)).text()).toBe("second"))
+      expect((await fetch(`${url}/functions/v1/first`)).status).toBe(404)
+    })
   })
 
   it("applies its migrations in order, and keeps data and keys across restarts", async () => {

@@ -4,7 +4,7 @@ import { type FunctionRun, RunQuery, runStatuses, ScriptName, TestRequest } from
 import { Effect } from "effect"
 import { Command, Flag } from "effect/cli"
 import { checked, payloadOf } from "../checked.ts"
-import { failure } from "../Failure.ts"
+import { type Failure, failure } from "../Failure.ts"
 import { type OpenProject, openProject, projectFlag as project } from "../hub/namedProject.ts"
 import { argument, option, optional, optionalArgument } from "../parameters.ts"
 import { readText } from "../terminal/input.ts"
@@ -30,15 +30,17 @@ export const openFunction = (
     Effect.map(({ client, params }) => ({ client, params: { ...params, name } })),
   )
 
-/** `@path` is a file, and `@-` standard input. What is not JSON stays text. */
-export const readData = Effect.fnUntraced(function* (given: string | undefined) {
+/** `@path` is a file, and `@-` standard input. `json` is left out of what is not meant as JSON. */
+export const readData = Effect.fnUntraced(function* (
+  given: string | undefined,
+): Effect.fn.Return<{ readonly text?: string; readonly json?: unknown }, Failure> {
   const text = given?.startsWith("@") === true ? yield* readText(given.slice(1)) : given
-  if (text === undefined) return undefined
+  if (text === undefined) return {}
   const parsed = Effect.try({
-    try: (): unknown => JSON.parse(text),
+    try: () => ({ text, json: JSON.parse(text) }),
     catch: (cause) => failure("invalid", `The data is not valid JSON: ${cause instanceof Error ? cause.message : ""}`),
   })
-  return yield* /^\s*[[{]/.test(text) ? parsed : Effect.orElseSucceed(parsed, () => text)
+  return yield* /^\s*[[{]/.test(text) ? parsed : Effect.orElseSucceed(parsed, () => ({ text }))
 })
 
 const linesOf = ({ logs, error, stack }: FunctionRun): ReadonlyArray<string> => [
@@ -64,11 +66,16 @@ export const invoke = Command.make(
   Effect.fnUntraced(function* ({ name, project, data, method, path, headers }) {
     if (headers.some((header) => !header.includes(":")))
       return yield* failure("invalid", "A header looks like 'Name: value'.")
+    const { text, json } = yield* readData(data)
     const payload = yield* payloadOf(TestRequest, {
       method: method?.toUpperCase(),
       path,
-      body: yield* readData(data),
-      headers: Object.fromEntries(headers.map((header) => header.split(/:(.*)/s, 2).map((part) => part.trim()))),
+      // As it was written, since a signature is of those very bytes.
+      body: text,
+      headers: {
+        ...(json !== undefined && { "content-type": "application/json" }),
+        ...Object.fromEntries(headers.map((header) => header.split(/:(.*)/s, 2).map((part) => part.trim()))),
+      },
     })
     const { client, params } = yield* openFunction(project, name)
     const result = yield* client.functions.invoke({ params, payload })

@@ -16,7 +16,7 @@ import { openProject, projectFlag as project } from "../hub/namedProject.ts"
 import { option, optional, optionalArgument, toggle, yesFlag } from "../parameters.ts"
 import { outputFlag, showTypes } from "../terminal/generated.ts"
 import { readText } from "../terminal/input.ts"
-import { show, showDone, showList } from "../terminal/output.ts"
+import { note, show, showDone, showList } from "../terminal/output.ts"
 import { confirm } from "../terminal/prompts.ts"
 import { harmless, table } from "../terminal/text.ts"
 import { functionArgument as name, invoke, logs, openFunction } from "./functionRuns.ts"
@@ -60,6 +60,9 @@ const deploy = Command.make(
     if (name !== undefined) return yield* failure("invalid", "--name is for one script, and this is a folder.")
     const { client, params } = yield* openProject(project)
     const { items } = yield* client.functions.deploy({ params, payload })
+    const nested = items.find((item) => /^[^_/][^/]*\/index$/.test(item.name))
+    if (nested !== undefined && items.every(({ kind }) => kind !== "function"))
+      yield* note(`${nested.name} is a module, and has no URL. A function is a file at the top of the folder.`)
     return yield* showList(items, ["name", "kind", "version", ["changed", (item) => item.is_changed], "url"])
   }),
 ).pipe(Command.withDescription("Save a script, or a whole folder of functions and modules in one step"))

@@ -28,10 +28,14 @@ export class FunctionFolder implements Watched {
     this.tried = await this.state()
     const read = async (name: string) => [name, decodeText(name, await readFile(join(this.#path, name)))] as const
     const files = Object.fromEntries(await Promise.all((await this.#names()).map(read)))
-    // Opening them starts their schedules.
-    if (this.tried === "") return void this.#project.functionsIfAny(this.#visit).catch(console.error)
-    const functions = await this.#project.functions(this.#visit)
-    const { items } = await deploy(functions, decoder(NewDeployment)({ files }), { author: null, domains: [] })
+    const functions = await this.#project[this.tried === "" ? "functionsIfAny" : "functions"](this.#visit)
+    if (functions === undefined) return
+    const { items } = await deploy(
+      functions,
+      decoder(NewDeployment)({ files }),
+      { author: null, domains: [] },
+      { prunes: true },
+    )
     for (const { name, url, is_changed } of items) if (is_changed) console.log(`Deployed ${url ?? name}`)
   }
 

@@ -7,6 +7,7 @@ import { Dispatcher, type Lane } from "./jobs/Dispatcher.ts"
 import { Jobs } from "./jobs/Jobs.ts"
 import { functionsLayout } from "./layouts.ts"
 import type { FunctionLimits } from "./limits.ts"
+import { Pacer } from "./Pacer.ts"
 import { History } from "./runs/History.ts"
 import { Runner } from "./runs/Runner.ts"
 import type { Script } from "./scripts/Script.ts"
@@ -27,6 +28,7 @@ export class Functions {
   readonly scripts: Scripts
   readonly jobs: Jobs
   readonly history: History
+  readonly pacer: Pacer = new Pacer()
   readonly triggers: Triggers = new Triggers(this)
   readonly runner: Runner = new Runner(this)
   readonly dispatcher: Dispatcher = new Dispatcher(this)
@@ -80,6 +82,12 @@ export class Functions {
       this.#lanes = undefined
       this.dispatcher.look()
     }
+  }
+
+  /** Removes what has expired, for a project that is full. Tells whether there was any. */
+  makeRoom(): boolean {
+    const expired = "SELECT rowid FROM kv WHERE expires_at <= ? LIMIT 5000"
+    return this.store.run(`DELETE FROM kv WHERE rowid IN (${expired})`, Date.now()) > 0
   }
 
   /** Keeps the files that exist whole, for a copy, and gives their names. */

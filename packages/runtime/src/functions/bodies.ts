@@ -1,4 +1,4 @@
-import type { Body } from "./sandbox/messages.ts"
+import { type Body, largeMessageBytes } from "./sandbox/messages.ts"
 
 /** How a script is given a body of some content type. */
 export const formatOf = (type = "", length: number): Body["format"] => {
@@ -9,10 +9,10 @@ export const formatOf = (type = "", length: number): Body["format"] => {
   return /^text\/|^[^;]*(?:xml|javascript|yaml)|charset=/i.test(type) ? "text" : "bytes"
 }
 
-/** Why it is not JSON, if it is not. */
+/** Why it is not JSON, if it is not. A large body is left for the sandbox to find out. */
 export const jsonProblemOf = (bytes: Uint8Array): string | undefined => {
   try {
-    JSON.parse(new TextDecoder().decode(bytes))
+    if (bytes.length <= largeMessageBytes) JSON.parse(new TextDecoder().decode(bytes))
     return undefined
   } catch (error) {
     return error instanceof SyntaxError ? error.message : "it is nested too deeply"

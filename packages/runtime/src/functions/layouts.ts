@@ -9,6 +9,7 @@ CREATE TABLE scripts (
   version INTEGER NOT NULL,
   settings TEXT NOT NULL,
   imports TEXT NOT NULL,
+  links TEXT NOT NULL,
   size INTEGER NOT NULL,
   created_at INTEGER NOT NULL,
   updated_at INTEGER NOT NULL,

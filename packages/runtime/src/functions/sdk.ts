@@ -139,8 +139,8 @@ export interface DocCollection<Fields = Record<string, unknown>> {
   /** It gets an id, unless it has one. */
   create(doc: Fields & { id?: string }): Promise<Doc<Fields>>
   find(id: string): Promise<Doc<Fields> | undefined>
-  /** Replaces the fields that are given. */
-  update(id: string, changes: Partial<Fields>): Promise<Doc<Fields> | undefined>
+  /** Replaces the fields that are given, and removes those that are `undefined`. */
+  update(id: string, changes: { [Name in keyof Fields]?: Fields[Name] | undefined }): Promise<Doc<Fields> | undefined>
   /** Tells whether it was there. */
   delete(id: string): Promise<boolean>
   /** Oldest first. */
@@ -164,13 +164,24 @@ export interface Db extends Tables {
   asService(): Tables
 }
 
-/** The query builder of supabase-js, with all of its methods. An error is thrown. */
+export interface Counting {
+  count?: "exact" | "planned" | "estimated"
+}
+
+export interface Embedded {
+  referencedTable?: string
+}
+
+/** The query builder of supabase-js. An error is thrown. */
 export interface Query<Data> extends PromiseLike<{ data: Data; count: number | null }> {
-  select(columns?: string, options?: { count?: "exact"; head?: boolean }): Query<Data>
-  insert(rows: object): Query<Data>
-  upsert(rows: object, options?: { onConflict?: string; ignoreDuplicates?: boolean }): Query<Data>
-  update(changes: object): Query<Data>
-  delete(): Query<Data>
+  select(columns?: string, options?: Counting & { head?: boolean }): Query<Data>
+  insert(rows: object, options?: Counting & { defaultToNull?: boolean }): Query<Data>
+  upsert(
+    rows: object,
+    options?: Counting & { onConflict?: string; ignoreDuplicates?: boolean; defaultToNull?: boolean },
+  ): Query<Data>
+  update(changes: object, options?: Counting): Query<Data>
+  delete(options?: Counting): Query<Data>
   eq(column: string, value: unknown): Query<Data>
   neq(column: string, value: unknown): Query<Data>
   gt(column: string, value: unknown): Query<Data>
@@ -184,11 +195,19 @@ export interface Query<Data> extends PromiseLike<{ data: Data; count: number | n
   contains(column: string, value: unknown): Query<Data>
   match(fields: object): Query<Data>
   not(column: string, operator: string, value: unknown): Query<Data>
-  or(filters: string): Query<Data>
+  containedBy(column: string, value: unknown): Query<Data>
+  overlaps(column: string, value: string | ReadonlyArray<unknown>): Query<Data>
+  textSearch(
+    column: string,
+    query: string,
+    options?: { config?: string; type?: "plain" | "phrase" | "websearch" },
+  ): Query<Data>
+  or(filters: string, options?: Embedded): Query<Data>
   filter(column: string, operator: string, value: unknown): Query<Data>
-  order(column: string, options?: { ascending?: boolean; nullsFirst?: boolean }): Query<Data>
-  limit(count: number): Query<Data>
-  range(from: number, to: number): Query<Data>
+  order(column: string, options?: Embedded & { ascending?: boolean; nullsFirst?: boolean }): Query<Data>
+  limit(count: number, options?: Embedded): Query<Data>
+  range(from: number, to: number, options?: Embedded): Query<Data>
+  csv(): Query<string>
   single(): Query<Data extends Array<infer Row> ? Row : Data>
   maybeSingle(): Query<(Data extends Array<infer Row> ? Row : Data) | null>
 }
@@ -253,8 +272,8 @@ export interface Hashes {
   hash(algorithm: HashName, data: string | Uint8Array, format?: DigestFormat): string
   /** In hex by default. */
   hmac(algorithm: HashName, key: string | Uint8Array, data: string | Uint8Array, format?: DigestFormat): string
-  /** Compares in a time that tells nothing of the two. */
-  equal(a: string | Uint8Array, b: string | Uint8Array): boolean
+  /** Compares in a time that tells nothing of the two. One that is missing equals nothing. */
+  equal(a: string | Uint8Array | undefined, b: string | Uint8Array | undefined): boolean
 }
 
 export interface RetryOptions {

@@ -14,6 +14,9 @@ interface Entry {
   onUnused?: () => void
 }
 
+/** When a project that has been closed next has work, if that is known. */
+type LastAlarm = number | undefined
+
 const closed = (): Refusal =>
   new Refusal(503, "project_closed", "The project was closed while this request was under way. Send it again.")
 
@@ -26,8 +29,8 @@ export class ProjectPool {
   readonly #migrators = new Semaphore(migrationsAtOnce)
   /** Least recently used first. */
   readonly #entries = new Map<string, Entry>()
-  readonly #releases = new Map<string, Promise<void>>()
-  readonly #closings = new Map<string, Promise<void>>()
+  readonly #releases = new Map<string, Promise<LastAlarm>>()
+  readonly #closings = new Map<string, Promise<LastAlarm>>()
   /** Those that have left `#entries` and are not closed yet. */
   readonly #shutdowns = new Map<string, Promise<unknown>>()
   /** How many times `closeProject` has ended for each project. */
@@ -74,14 +77,14 @@ export class ProjectPool {
   }
 
   /** Refuses the project from now on, and closes it once its requests have ended or had their time. */
-  release(id: string): Promise<void> {
+  release(id: string): Promise<LastAlarm> {
     const release = this.#releases.get(id) ?? this.#closings.get(id) ?? this.#closeWhenUnused(id, released())
     this.#releases.set(id, release)
     return release
   }
 
   /** Like `release`, but a request that begins after this has ended opens the project afresh. */
-  closeProject(id: string): Promise<void> {
+  closeProject(id: string): Promise<LastAlarm> {
     const underWay = this.#releases.get(id) ?? this.#closings.get(id)
     if (underWay !== undefined) return underWay
     const closing = this.#closeWhenUnused(id, closed()).finally(() => {
@@ -149,11 +152,12 @@ export class ProjectPool {
     this.#close(id, entry).catch((error: unknown) => log("error", `Closing failed: ${messageOf(error)}`, id))
   }
 
-  async #closeWhenUnused(id: string, reason: Refusal): Promise<void> {
+  async #closeWhenUnused(id: string, reason: Refusal): Promise<LastAlarm> {
     const entry = this.#entries.get(id)
+    const earlier = this.#alarms.get(id)
     this.#alarms.delete(id)
     await this.#shutdowns.get(id)
-    if (entry === undefined) return
+    if (entry === undefined) return earlier
     entry.project.hangUp()
     const finishing = entry.project.finishWork(releaseGraceMillis)
     if (entry.users > 0) {
@@ -164,7 +168,9 @@ export class ProjectPool {
       clearTimeout(deadline)
     }
     await finishing
+    const { alarm = earlier } = entry.project
     await this.#close(id, entry, reason)
+    return alarm
   }
 
   #close(id: string, entry: Entry, reason?: Refusal): Promise<void> {

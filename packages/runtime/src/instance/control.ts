@@ -1,6 +1,13 @@
 /** The calls that the hub makes itself. */
 
-import { type AlarmAnswer, alarmHeader, ControlPath, MigrationRequest, QueryRequest } from "@roosthub/core/protocol"
+import {
+  type AlarmAnswer,
+  alarmHeader,
+  ControlPath,
+  Header,
+  MigrationRequest,
+  QueryRequest,
+} from "@roosthub/core/protocol"
 import { VolumePath } from "@roosthub/core/protocol/transport"
 import type { IncomingMessage, ServerResponse } from "node:http"
 import { pathOf, sendJson } from "../http/exchange.ts"
@@ -100,10 +107,12 @@ export const serveControl = async (
       await pool.release(id)
       response.writeHead(204).end()
       return
-    case `POST ${ControlPath.close}`:
-      await pool.closeProject(id)
-      response.writeHead(204).end()
+    case `POST ${ControlPath.close}`: {
+      // No response may have told of it, and no health check will.
+      const alarm = await pool.closeProject(id)
+      response.writeHead(204, alarm === undefined ? {} : { [Header.alarm]: alarmHeader(alarm - Date.now()) }).end()
       return
+    }
     case `POST ${VolumePath.export}`:
       return use((project) => project.whilePinned(visit, (pinned) => exportInProcess(pinned, request, response)))
     default:

@@ -66,7 +66,7 @@ const createFunction = async (folder: string, settings: ProjectSettings): Promis
   const project = new Project("sqlite", options, readFunctionLimits({}))
   try {
     const { scripts } = await project.functions({ settings })
-    const text = { source: code, code, imports: [], hasDefaultExport: true }
+    const text = { source: code, code, imports: [], exports: ["default"] }
     scripts.save([{ name: "hello", text, settings: {} }], { author: null, domains: [] })
   } finally {
     await project.close()

@@ -57,10 +57,11 @@ export class Project {
   }
 
   /** Answers a Data or Auth API request. */
-  async fetch(request: Request, { settings, storageLimit }: Visit): Promise<Response> {
+  async fetch(request: Request, visit: Visit): Promise<Response> {
+    const { settings, storageLimit } = visit
     if (storageLimit === undefined || !adding.has(request.method)) return this.engine.fetch(request, settings)
     const { pathname } = new URL(request.url)
-    if (signingIn.test(pathname) || (await this.#usedBytes()) < storageLimit)
+    if (signingIn.test(pathname) || (await this.#hasRoom(visit, storageLimit)))
       return this.engine.fetch(request, settings)
     // A function is called with POST even if it only reads.
     if (!this.engine.hasFunctions || !pathname.startsWith("/rest/v1/rpc/")) throw storageUsedUp(storageLimit)
@@ -94,8 +95,9 @@ export class Project {
   }
 
   /** For a write that adds data. */
-  async expectRoom({ storageLimit }: Visit): Promise<void> {
-    if (storageLimit !== undefined && (await this.#usedBytes()) >= storageLimit) throw storageUsedUp(storageLimit)
+  async expectRoom(visit: Visit): Promise<void> {
+    const { storageLimit } = visit
+    if (storageLimit !== undefined && !(await this.#hasRoom(visit, storageLimit))) throw storageUsedUp(storageLimit)
   }
 
   /** Call it with each request's, before that can cause a change: a socket must not outlast the keys that it came with. */
@@ -138,6 +140,12 @@ export class Project {
     const closing = this.engine.close(reason)
     this.#functions?.close(reason)
     return closing
+  }
+
+  async #hasRoom(visit: Visit, limit: number): Promise<boolean> {
+    if ((await this.#usedBytes()) < limit) return true
+    const functions = this.#functions ?? (await this.functionsIfAny(visit))
+    return functions?.makeRoom() === true && (await this.#usedBytes()) < limit
   }
 
   async #usedBytes(): Promise<number> {

@@ -36,7 +36,7 @@ export const random: Random = {
 export const hashes: Hashes = {
   hash: (algorithm, data, format = "hex") => native("hash", [algorithm, format], bytesOf(data)),
   hmac: (algorithm, key, data, format = "hex") => native("hmac", [algorithm, format, hex.encode(key)], bytesOf(data)),
-  equal: (a, b) => native("equal", [hex.encode(a)], bytesOf(b)),
+  equal: (a, b) => a !== undefined && b !== undefined && native("equal", [hex.encode(a)], bytesOf(b)),
 }
 
 class TextEncoder {

@@ -58,9 +58,15 @@ export const callWithBytes = <A>(name: string, input: object, bytes?: Uint8Array
       else reject(Object.assign(failure, error))
     })
     const send = (): void => {
-      inFlight++
-      if (bytes === undefined) host(`call ${id} ${name}`, json)
-      else host(`call ${id} ${name}`, json, bufferOf(bytes))
+      try {
+        if (bytes === undefined) host(`call ${id} ${name}`, json)
+        else host(`call ${id} ${name}`, json, bufferOf(bytes))
+        inFlight++
+      } catch (error) {
+        forget(id)
+        waiting.shift()?.()
+        reject(Object.assign(failure, { code: "limit_exceeded", message: `${name}: ${Object(error).message}` }))
+      }
     }
     if (inFlight < maxCallsInFlight) send()
     else waiting.push(send)

@@ -14,9 +14,18 @@ const send = async (name: string, target: object, { headers, body: value, ...opt
   return { ...head, ok: head.status >= 200 && head.status < 300, raw_body }
 }
 
+/** A body that is not what its type says is given as text, so that the script can still see it. */
+const bodyOf = (body: Body, bytes: Uint8Array): unknown => {
+  try {
+    return fromBody(body, bytes)
+  } catch {
+    return body.text ?? textOf(bytes)
+  }
+}
+
 const request = async <Result>(method: string, url: string, options: HttpOptions = {}): Promise<HttpAnswer<Result>> => {
   const answer = await send("http.request", { method, url: String(url) }, options)
-  return { ...answer, body: fromBody(answer.body, answer.raw_body) as Result }
+  return { ...answer, body: bodyOf(answer.body, answer.raw_body) as Result }
 }
 
 export const http: Http = {

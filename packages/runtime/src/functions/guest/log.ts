@@ -33,7 +33,16 @@ const printer =
 
 export const log: Log = { debug: logger("debug"), info: logger("info"), warn: logger("warn"), error: logger("error") }
 
+const startedAt = new Map<string, number>()
+
 export const console: object = {
+  table: printer("info"),
+  dir: printer("info"),
+  trace: printer("debug"),
+  assert: (holds: unknown, ...values: Array<unknown>) =>
+    holds ? undefined : printer("error")("Assertion failed", ...values),
+  time: (label = "default") => void startedAt.set(label, Date.now()),
+  timeEnd: (label = "default") => log.info(`${label}: ${Date.now() - (startedAt.get(label) ?? NaN)} ms`),
   debug: printer("debug"),
   log: printer("info"),
   info: printer("info"),

@@ -61,7 +61,14 @@ const fail = (error: unknown): void =>
 const run = async ({ entry, fields, request }: GuestInput, bytes: Uint8Array): Promise<void> => {
   const { default: handler } = await import(entry)
   if (typeof handler !== "function") throw new TypeError("The default export is not a function")
-  const body = fromBody(request.body, bytes)
+  let body: unknown
+  try {
+    body = fromBody(request.body, bytes)
+  } catch (error) {
+    if (!(error instanceof SyntaxError)) throw error
+    const message = `The request's body is not valid JSON: ${error.message}.`
+    return finish({ statusCode: 400, body: { code: "invalid_json", message } })
+  }
   // Left out of JSON, where it would be a field for each byte.
   Object.defineProperty(Object.assign(request, { body }), "raw_body", { value: bytes.subarray(0, request.length) })
   Reflect.deleteProperty(request, "length")

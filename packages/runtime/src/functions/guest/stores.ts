@@ -16,7 +16,9 @@ export const kv: Kv = {
 const checked = (filter: unknown): unknown => {
   JSON.stringify(filter, (name, value: unknown) => {
     if (value === undefined || value instanceof RegExp || typeof value === "function")
-      throw new TypeError(`A filter holds only JSON, and its "${name}" is ${String(value)}`)
+      throw Object.assign(new TypeError(`A filter holds only JSON, and its "${name}" is ${String(value)}`), {
+        code: "invalid_input",
+      })
     return value
   })
   return filter
@@ -26,7 +28,13 @@ export const docs: Docs = {
   collection: (collection) => ({
     create: (doc) => call("docs.create", { collection, doc }),
     find: (id) => call("docs.find", { collection, id }),
-    update: (id, changes) => call("docs.update", { collection, id, changes }),
+    update: (id, changes) =>
+      call("docs.update", {
+        collection,
+        id,
+        changes,
+        removed: Object.entries(changes).flatMap(([name, value]) => (value === undefined ? [name] : [])),
+      }),
     delete: (id) => call("docs.delete", { collection, id }),
     list: (options) => call("docs.query", { ...options, collection, filter: {} }),
     query: async (filter, options) => call("docs.query", { ...options, collection, filter: checked(filter) }),

@@ -9,11 +9,13 @@ import type { Script } from "../scripts/Script.ts"
 import type { SignedInUser } from "../sdk.ts"
 import type { Answer } from "./Answer.ts"
 import type { Cause, Invocation } from "./Invocation.ts"
-import { type Mask, maskOf, redactBody, redactHeaders, redactUrl, shorten } from "./redact.ts"
+import { type Mask, maskOf, redactBody, redactHeaders, redactNamed, redactUrl, shorten } from "./redact.ts"
 
 const maxLoggedLength = 64 * 1024
 
 export type Result = { readonly answer: Answer } | { readonly failure: Failure }
+
+const hasEnded = (): Error => new Error("The run has ended")
 
 const userOf = ({ userId, role, claims }: Caller): SignedInUser | undefined => {
   const all: Record<string, unknown> = Object(claims)
@@ -32,10 +34,13 @@ export class Run {
   readonly mask: Mask
   /** How many requests it has sent out. */
   requests = 0
+  /** Of the answers to those, how many bytes are being read. */
+  incomingBytes = 0
   readonly #startedAt = Date.now()
   readonly #began = performance.now()
   readonly #logs: Array<LogLine> = []
   #loggedLength = 0
+  #hasEnded = false
   #ending: AbortController | undefined
 
   constructor(functions: Functions, script: Script, invocation: Invocation) {
@@ -50,7 +55,7 @@ export class Run {
 
   /** Fires when the run has ended. Few runs need one. */
   get ended(): AbortSignal {
-    return (this.#ending ??= new AbortController()).signal
+    return this.#hasEnded ? AbortSignal.abort(hasEnded()) : (this.#ending ??= new AbortController()).signal
   }
 
   /** For whatever this run causes. */
@@ -90,8 +95,8 @@ export class Run {
   /** Also goes to the project's log, which can be read while it sleeps. */
   log({ level, ...given }: Logged): void {
     if (this.#loggedLength > maxLoggedLength) return
-    const message = shorten(this.mask(given.message), maxLogLength)
-    const data = given.data === undefined ? undefined : shorten(this.mask(given.data), maxLogLength)
+    const message = this.#clean(given.message)
+    const data = given.data === undefined ? undefined : this.#clean(given.data)
     const time = isoTime(Date.now())
     this.#logs.push({ time, level, message, ...(data !== undefined && { data }) })
     if (level !== "debug") log(level, `${this.script.name}: ${message}${data === undefined ? "" : ` ${data}`}`)
@@ -102,12 +107,12 @@ export class Run {
 
   /** Gives the run's record. */
   end(result: Result): readonly [RunSummary, RunDetails] {
-    this.#ending?.abort(new Error("The run has ended"))
+    this.#hasEnded = true
+    this.#ending?.abort(hasEnded())
     const { name, type, cause, request, bytes, event, draft } = this.invocation
     const [answer, failure] = "answer" in result ? [result.answer] : [undefined, result.failure]
     const status_code = answer?.statusCode ?? 500
-    const clean = (text: string): string => shorten(this.mask(text), maxLogLength)
-    const error = failure ? clean(failure.message) : status_code >= 500 ? `It answered ${status_code}.` : null
+    const error = failure ? this.#clean(failure.message) : status_code >= 500 ? `It answered ${status_code}.` : null
     if (error !== null) log("error", `${name}: The run ${this.id} failed. ${error}`)
     const body = event === undefined ? request.body : ({ format: "json", text: JSON.stringify(event) } as const)
     const summary: RunSummary = {
@@ -127,7 +132,7 @@ export class Run {
     }
     const details: RunDetails = {
       logs: this.#logs,
-      stack: failure?.stack === undefined ? null : clean(failure.stack),
+      stack: failure?.stack === undefined ? null : this.#clean(failure.stack),
       request: {
         method: request.method,
         url: redactUrl(request.url, this.mask),
@@ -139,5 +144,9 @@ export class Run {
         : null,
     }
     return [summary, details]
+  }
+
+  #clean(text: string): string {
+    return redactNamed(shorten(this.mask(text), maxLogLength))
   }
 }

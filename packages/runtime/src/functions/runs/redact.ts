@@ -11,14 +11,21 @@ const maxBodyLength = 8192
 /** So that no secret is cut in two before it has been masked. */
 const maskingRoom = 3 * 16_384
 
-const tokens = /\beyJ[\w-]{8,}\.[\w-]{8,}\.[\w-]*/g
+const tokens = /(?<![\w-])eyJ[\w-]{8,}\.[\w-]{8,}\.[\w-]*/g
 const sensitive =
   /authoriz|(?:^|")auth(?:$|")|cookie|token|secret|passw|pwd|api[-_]?key|private[-_]?key|signature|credential/i
 
+/** The characters that the bytes alone decide, when so many others come before them, as in Basic auth. */
+const inBase64 = (bytes: Buffer, before: number): string =>
+  Buffer.concat([Buffer.alloc(before), bytes])
+    .toString("base64")
+    .slice(Math.ceil((before * 4) / 3), Math.floor(((before + bytes.length) * 4) / 3))
+
 const spellingsOf = (secret: string): ReadonlyArray<string> => {
   const bytes = Buffer.from(secret)
-  const encoded = [encodeURIComponent(secret), bytes.toString("base64").replace(/=+$/, ""), bytes.toString("hex")]
-  return [secret, JSON.stringify(secret).slice(1, -1), ...encoded]
+  const inUrls = [encodeURIComponent(secret.toWellFormed()), String(new URLSearchParams({ "": secret })).slice(1)]
+  const encoded = [bytes.toString("hex"), ...[0, 1, 2].map((before) => inBase64(bytes, before))]
+  return [secret, JSON.stringify(secret).slice(1, -1), ...inUrls, ...encoded]
 }
 
 const masks = new WeakMap<ProjectSettings, Mask>()
@@ -44,16 +51,37 @@ export const shorten = (text: string, length: number): string =>
   text.length > length ? `${text.slice(0, length).toWellFormed()}…` : text
 
 const redactQuery = (text: string): string =>
-  text.replace(/(?<=^|[?&#])([^=&?#]{1,100})=[^&#]*/g, (pair, name: string) =>
+  text.replace(/(?<=^|[?&#])([^=&?#"\s]{1,100})=[^&#"\\\s]*/g, (pair, name: string) =>
     sensitive.test(name) || /^(?:key|code|sig)$/.test(name) ? `${name}=${hidden}` : pair,
   )
 
-const redactJson = (text: string): string =>
-  !sensitive.test(text)
-    ? text
-    : text.replace(/"([^"\\]{1,100})"\s*:\s*(?:"(?:[^"\\]|\\.)*"?|\d+)/g, (pair, name: string) =>
-        sensitive.test(name) ? `"${name}":"${hidden}"` : pair,
-      )
+/** Where the JSON value that begins at `start` ends. The text may have been cut short. */
+const endOfValue = (text: string, start: number): number => {
+  const token = /"(?:[^"\\]|\\.)*"?|[\w.+-]+|[^]/y
+  token.lastIndex = start
+  let depth = 0
+  for (let found = token.exec(text); found !== null; found = token.exec(text)) {
+    depth += Number("[{".includes(found[0])) - Number("]}".includes(found[0]))
+    if (depth <= 0) return token.lastIndex
+  }
+  return text.length
+}
+
+const redactJson = (text: string): string => {
+  let [result, done] = ["", 0]
+  for (const { 0: head, 1: name = "", index } of text.matchAll(/"([^"\\]{1,100})"\s*:\s*(?=["\d[{])/g)) {
+    if (index < done || !sensitive.test(name)) continue
+    result += `${text.slice(done, index)}"${name}":"${hidden}"`
+    done = endOfValue(text, index + head.length)
+  }
+  return result + text.slice(done)
+}
+
+/** Hides what has a telling name, in JSON and in URLs. */
+export const redactNamed = (text: string): string => {
+  const rest = text.includes("=") ? redactQuery(text) : text
+  return rest.includes('"') ? redactJson(rest) : rest
+}
 
 export const redactUrl = (url: string, mask: Mask): string =>
   shorten(mask(url.includes("=") ? redactQuery(url) : url), 2048)
@@ -74,7 +102,5 @@ export const redactBody = ({ format, text }: Body, bytes: Uint8Array | undefined
   if (format === "bytes" || format === "multipart") return `(${bytes?.length ?? 0} bytes)`
   const room = maxBodyLength + maskingRoom
   const start = text?.slice(0, room) ?? new TextDecoder().decode(bytes?.subarray(0, room))
-  const shown = shorten(mask(start), maxBodyLength)
-  // JSON is often sent under another type.
-  return redactJson(format === "form" ? redactQuery(shown) : shown)
+  return redactNamed(shorten(mask(start), maxBodyLength))
 }

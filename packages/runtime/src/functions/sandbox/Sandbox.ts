@@ -1,7 +1,17 @@
 import { Worker } from "node:worker_threads"
 import { programPath } from "../../programs.ts"
 import { messageOf } from "../../Refusal.ts"
-import type { Ending, Failure, FromThread, HostCall, Logged, ToThread } from "./messages.ts"
+import {
+  type Ending,
+  type Failure,
+  type FromThread,
+  type HostCall,
+  largeMessageBytes,
+  type Logged,
+  outOfMemory,
+  sizeOf,
+  type ToThread,
+} from "./messages.ts"
 
 const resourceLimits = { stackSizeMb: 32, maxOldGenerationSizeMb: 256, maxYoungGenerationSizeMb: 4 }
 
@@ -15,6 +25,9 @@ export interface Host {
 interface Task {
   readonly host: Host | undefined
   readonly end: (ending: Ending) => void
+  readonly memoryMebibytes: number
+  /** Of the large answers that wait for a script that is busy. */
+  queuedBytes: number
 }
 
 const crashed = (cause: unknown): Failure => ({ code: "crashed", message: `The sandbox crashed: ${messageOf(cause)}` })
@@ -54,7 +67,7 @@ export class Sandbox {
 
   perform(message: ToThread, host?: Host): Promise<Ending> {
     return new Promise((end) => {
-      this.#task = { host, end }
+      this.#task = { host, end, memoryMebibytes: message.kind === "run" ? message.memoryMebibytes : 0, queuedBytes: 0 }
       if (this.#isAlive) this.#worker.postMessage(message)
       else this.kill(crashed("its thread ended"))
     })
@@ -76,9 +89,18 @@ export class Sandbox {
       if (message.isSpent) this.kill()
       return
     }
-    void task?.host?.call(message).then(({ json, bytes }) => {
-      if (this.#task === task)
-        this.#worker.postMessage({ kind: "settle", id: message.id, json, bytes } satisfies ToThread)
+    if (task === undefined) return
+    if (message.kind === "taken") return void (task.queuedBytes -= message.size)
+    void task.host?.call(message).then((answer) => {
+      if (this.#task !== task) return
+      if (sizeOf(answer) > largeMessageBytes) task.queuedBytes += sizeOf(answer)
+      if (task.queuedBytes > task.memoryMebibytes * 1024 * 1024) return this.kill(outOfMemory(task.memoryMebibytes))
+      this.#worker.postMessage({
+        kind: "settle",
+        id: message.id,
+        json: answer.json,
+        bytes: answer.bytes,
+      } satisfies ToThread)
     })
   }
 

@@ -3,6 +3,8 @@
 /** A script's further calls wait in its own memory. */
 export const maxCallsInFlight = 16
 export const maxMessageBytes = 16 * 1024 * 1024
+/** A message of this size is worth a thought: it is counted, and parsed in its project's turn. */
+export const largeMessageBytes = 64 * 1024
 export const maxLogLines = 200
 export const maxLogLength = 4096
 
@@ -61,8 +63,14 @@ export interface Program {
 
 export interface Compiled {
   readonly code: string
-  readonly imports: ReadonlyArray<{ readonly name: string; readonly place: string }>
-  readonly hasDefaultExport: boolean
+  /** `takes` are the names that it imports from that module. */
+  readonly imports: ReadonlyArray<{
+    readonly name: string
+    readonly place: string
+    readonly takes: ReadonlyArray<string>
+  }>
+  /** With `*` if it may have others. */
+  readonly exports: ReadonlyArray<string>
 }
 
 export interface Failure {
@@ -70,6 +78,14 @@ export interface Failure {
   readonly message: string
   readonly stack?: string | undefined
 }
+
+export const sizeOf = ({ json, bytes }: { readonly json: string; readonly bytes?: Uint8Array | undefined }): number =>
+  json.length + (bytes?.length ?? 0)
+
+export const outOfMemory = (mebibytes: number): Failure => ({
+  code: "out_of_memory",
+  message: `It needed more than its ${mebibytes} MB of memory.`,
+})
 
 export type ToThread =
   | ({ readonly kind: "run" } & Program)
@@ -99,5 +115,7 @@ export type FromThread =
   | { readonly kind: "ready" }
   | ({ readonly kind: "call" } & HostCall)
   | ({ readonly kind: "log" } & Logged)
+  /** A large answer has left the thread's queue. */
+  | { readonly kind: "taken"; readonly size: number }
   /** A thread that is spent is to get no more work. `hasWaited` tells whether the task spent time off the CPU. */
   | { readonly kind: "end"; readonly ending: Ending; readonly isSpent: boolean; readonly hasWaited: boolean }

@@ -40,7 +40,7 @@ export class Scripts {
 
   /** In the order of their names. */
   get all(): ReadonlyMap<string, Script> {
-    const columns = "name, id, kind, version, settings, imports, size, created_at, updated_at"
+    const columns = "name, id, kind, version, settings, imports, links, size, created_at, updated_at"
     return (this.#loaded ??= new Map(
       this.#store
         .all<{ name: string }>(`SELECT ${columns} FROM scripts ORDER BY name`)
@@ -99,9 +99,10 @@ export class Scripts {
     return new Set(changed.map(({ script }) => script.name))
   }
 
-  remove(name: string): void {
+  /** Those that are `replaced` in the same change do not count as its importers. */
+  remove(name: string, replaced: (importer: string) => boolean = (importer) => importer === name): void {
     this.get(name)
-    const importer = this.all.values().find((script) => script.name !== name && script.imports.includes(name))
+    const importer = this.all.values().find((script) => !replaced(script.name) && script.imports.includes(name))
     if (importer !== undefined)
       throw conflict("in_use", `"${name}" is imported by "${importer.name}". Change that first.`)
     this.forget()
@@ -123,17 +124,18 @@ export class Scripts {
   }
 
   #write(script: Script, text: Edit["text"], author: string | null): void {
-    const { name, id, kind, version, settings, imports, size, created_at, updated_at } = script
+    const { name, id, kind, version, settings, imports, links, size, created_at, updated_at } = script
     this.#store.run(
-      `INSERT INTO scripts VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, '') ON CONFLICT DO UPDATE SET
-        (version, settings, imports, size, updated_at) =
-        (excluded.version, excluded.settings, excluded.imports, excluded.size, excluded.updated_at)`,
+      `INSERT INTO scripts VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, '') ON CONFLICT DO UPDATE SET
+        (version, settings, imports, links, size, updated_at) =
+        (excluded.version, excluded.settings, excluded.imports, excluded.links, excluded.size, excluded.updated_at)`,
       name,
       id,
       kind,
       version,
       JSON.stringify(settings),
       JSON.stringify(imports),
+      JSON.stringify(links),
       size,
       created_at,
       updated_at,

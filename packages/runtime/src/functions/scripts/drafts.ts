@@ -32,7 +32,7 @@ export const applyEdit = (before: Script | undefined, edit: Edit, domains: Reado
   if (before !== undefined && before.kind !== kind)
     throw conflict("name_taken", `"${name}" is a ${before.kind}. Delete it before you save a ${kind} of that name.`)
   if (kind === "function" && name.includes("/")) throw invalid("name", "must have no /, unless its kind is module")
-  if (kind === "function" && text?.hasDefaultExport === false)
+  if (kind === "function" && text?.exports.includes("default") === false)
     throw invalid("source", "has no default export. Write: export default async (ctx) => { … }", { subject: name })
   const stray = kind === "module" && Object.keys(settings).find((field) => field !== "description")
   if (stray) throw invalid(stray, `is a module, which has no ${stray}`, { subject: name })
@@ -46,6 +46,7 @@ export const applyEdit = (before: Script | undefined, edit: Edit, domains: Reado
     version: 0,
     settings: functionDefaults,
     imports: [],
+    links: { exports: [], takes: [] },
     size: 0,
     created_at: now,
   }
@@ -54,6 +55,7 @@ export const applyEdit = (before: Script | undefined, edit: Edit, domains: Reado
     ...(text && {
       version: base.version + 1,
       imports: [...new Set(text.imports.map((it) => it.name))],
+      links: { exports: text.exports, takes: text.imports.map((it) => [it.name, it.takes] as const) },
       size: text.code.length,
     }),
     settings: { ...base.settings, ...settings },
@@ -68,7 +70,22 @@ export const checkImports = (scripts: ReadonlyMap<string, Script>, subject: stri
   throw invalid("source", problem, { code: "unknown_import", subject })
 }
 
+/** So that a change to a module cannot break its importers unnoticed. */
+const checkLinks = (scripts: ReadonlyMap<string, Script>): void => {
+  const exported = new Map(scripts.values().map(({ name, links }) => [name, new Set(links.exports)]))
+  for (const { name: subject, links } of scripts.values()) {
+    for (const [from, names] of links.takes) {
+      const lost =
+        exported.get(from)?.has("*") === true ? undefined : names.find((name) => !exported.get(from)?.has(name))
+      if (lost === undefined) continue
+      const problem = `imports ${lost.slice(0, 100)} from "${from}", which does not export it`
+      throw invalid("source", problem, { code: "unknown_import", subject })
+    }
+  }
+}
+
 export const checkTogether = (scripts: ReadonlyMap<string, Script>): void => {
+  checkLinks(scripts)
   if (scripts.size > maxScripts) throw overLimit(`A project may have ${maxScripts} functions and modules.`)
   if (scripts.values().reduce((sum, { size }) => sum + size, 0) > maxTotalMebibytes * 1024 * 1024)
     throw overLimit(`A project's functions and modules may have ${maxTotalMebibytes} MiB of code in all.`)

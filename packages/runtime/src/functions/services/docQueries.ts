@@ -4,7 +4,6 @@ import { invalid } from "../faults.ts"
 import type { Run } from "../runs/Run.ts"
 import { compileFilter, valueAt } from "./filter.ts"
 import { fillPage } from "./Service.ts"
-import { withinTime } from "./withinTime.ts"
 
 export interface DocQuery {
   readonly collection: string
@@ -26,7 +25,7 @@ async function* matches(
   { collection, filter }: DocQuery,
   after = 0,
 ): AsyncGenerator<Stored & { value: unknown }> {
-  const { store } = run.functions
+  const { store, pacer } = run.functions
   const isMatch = compileFilter(filter)
   const sql = "SELECT position, doc FROM docs WHERE collection = ? AND position > ? ORDER BY position"
   for (let from: number | undefined = after; from !== undefined && !run.ended.aborted; await setImmediate()) {
@@ -34,8 +33,9 @@ async function* matches(
     const { rows, isMore } = await store.read(() =>
       fillPage(store.each<Stored>(sql, collection, start), sliceSize, ({ doc }) => doc.length),
     )
-    const parsed = rows.map((row) => ({ ...row, value: JSON.parse(row.doc) }))
-    yield* withinTime("The filter", () => parsed.filter(({ value }) => isMatch(value)))
+    const select = () =>
+      rows.map((row) => ({ ...row, value: JSON.parse(row.doc) })).filter(({ value }) => isMatch(value))
+    yield* await pacer.take((timed) => (run.ended.aborted ? [] : timed("The filter", select)))
     from = isMore ? rows.at(-1)?.position : undefined
   }
 }

@@ -1,7 +1,8 @@
 /** What the services that speak HTTP have in common. */
 import { between, matching } from "@roosthub/core/protocol/functions"
+import * as Result from "effect/Result"
 import * as Schema from "effect/Schema"
-import { formatOf, jsonProblemOf } from "../bodies.ts"
+import { formatOf } from "../bodies.ts"
 import { overLimit } from "../faults.ts"
 import { SentBody } from "../runs/Answer.ts"
 import { WithBytes } from "./Service.ts"
@@ -34,9 +35,17 @@ export interface Received {
   readonly bytes: Uint8Array
 }
 
-/** A body that is not what its type says is given as text, so that the script can still see it. */
+/** The sandbox reads UTF-8 by itself. */
+const inOtherCharset = (type: string | undefined, bytes: Uint8Array): string | undefined => {
+  const charset = /charset="?(?!utf-?8)([\w-]+)/i.exec(type ?? "")?.[1]
+  return charset === undefined
+    ? undefined
+    : Result.getOrUndefined(Result.try(() => new TextDecoder(charset).decode(bytes)))
+}
+
 export const present = ({ bytes, ...head }: Received): WithBytes => {
-  const said = formatOf(head.headers["content-type"], bytes.length)
-  const format = said === "multipart" ? "bytes" : said === "json" && jsonProblemOf(bytes) !== undefined ? "text" : said
-  return new WithBytes({ ...head, body: { format } }, bytes)
+  const type = head.headers["content-type"]
+  const format = formatOf(type, bytes.length)
+  const body = format === "multipart" ? { format: "bytes" } : { format, text: inOtherCharset(type, bytes) }
+  return new WithBytes({ ...head, body }, bytes)
 }

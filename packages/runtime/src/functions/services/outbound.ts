@@ -4,6 +4,8 @@ import type { LookupAddress } from "node:dns"
 import { lookup } from "node:dns/promises"
 import type { IncomingMessage } from "node:http"
 import type { LookupFunction } from "node:net"
+import type { Transform } from "node:stream"
+import { createBrotliDecompress, createUnzip } from "node:zlib"
 import { messageOf, Refusal, systemCodeOf } from "../../Refusal.ts"
 import { flatHeaders } from "../bodies.ts"
 import { invalid, overLimit } from "../faults.ts"
@@ -34,14 +36,37 @@ const allowedAddresses = async ({ functions }: Run, { hostname }: URL): Promise<
   throw new Refusal(403, "address_not_allowed", `${hostname} leads to an address that is not public.`)
 }
 
-const readAll = async (response: IncomingMessage): Promise<Uint8Array> => {
+const decoders: Readonly<Record<string, () => Transform>> = {
+  gzip: createUnzip,
+  deflate: createUnzip,
+  br: createBrotliDecompress,
+}
+
+const readAll = async (run: Run, source: AsyncIterable<Buffer>): Promise<Uint8Array> => {
+  const { memory_mb } = run.script.settings
   const chunks: Array<Buffer> = []
   let length = 0
-  for await (const chunk of response) {
-    checkSize("An answer's body", (length += chunk.length))
-    chunks.push(chunk)
+  try {
+    for await (const chunk of source) {
+      length += chunk.length
+      run.incomingBytes += chunk.length
+      checkSize("An answer's body", length)
+      if (run.incomingBytes > memory_mb * 1024 * 1024)
+        throw overLimit(`The answers that a run waits for may be as large as its ${memory_mb} MB of memory.`)
+      chunks.push(chunk)
+    }
+    return Buffer.concat(chunks)
+  } finally {
+    run.incomingBytes -= length
   }
-  return Buffer.concat(chunks)
+}
+
+/** No encoding is asked for, and some servers use one even so. */
+const readBody = async (run: Run, response: IncomingMessage): Promise<Uint8Array> => {
+  const bytes = await readAll(run, response)
+  const encoding = response.headers["content-encoding"] ?? ""
+  const decoder = bytes.length > 0 && Object.hasOwn(decoders, encoding) ? decoders[encoding]?.() : undefined
+  return decoder === undefined ? bytes : readAll(run, decoder.end(bytes))
 }
 
 const exchange = async (
@@ -56,7 +81,6 @@ const exchange = async (
   const pinned: LookupFunction = (_hostname, _options, done) => done(null, addresses)
   const { request } =
     target.protocol === "https:" ? process.getBuiltinModule("node:https") : process.getBuiltinModule("node:http")
-  // The answer is passed on as it comes, so none is asked for in an encoding.
   const { "accept-encoding": _, ...sent } = headers
   const length = content && { "content-length": String(content.length) }
   const options = {
@@ -77,7 +101,7 @@ const exchange = async (
     status: response.statusCode ?? 0,
     url: target.href,
     headers: flatHeaders(response.headers),
-    bytes: await readAll(response),
+    bytes: await readBody(run, response),
   }
 }
 

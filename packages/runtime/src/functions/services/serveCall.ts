@@ -1,8 +1,9 @@
 import { type ServiceName, serviceNames } from "@roosthub/core/protocol/functions"
 import { log } from "../../instance/log.ts"
 import { messageOf, Refusal } from "../../Refusal.ts"
+import type { Timed } from "../Pacer.ts"
 import type { Run } from "../runs/Run.ts"
-import type { HostCall } from "../sandbox/messages.ts"
+import { type HostCall, largeMessageBytes } from "../sandbox/messages.ts"
 import type { Host } from "../sandbox/Sandbox.ts"
 import { kv } from "./kv.ts"
 import { type Service, WithBytes } from "./Service.ts"
@@ -30,7 +31,15 @@ const perform = async (run: Run, { name, json, bytes }: HostCall): Promise<unkno
       "service_not_allowed",
       `The function may not use "${serviceName}". Add that to its services.`,
     )
-  return operation(run, JSON.parse(json), bytes)
+  const parse = (timed: Timed): unknown => (
+    run.ended.throwIfAborted(),
+    timed("Reading the call", () => JSON.parse(json), 2000)
+  )
+  return operation(
+    run,
+    json.length > largeMessageBytes ? await run.functions.pacer.take(parse) : JSON.parse(json),
+    bytes,
+  )
 }
 
 /** Answers one call of a script. */
@@ -44,7 +53,7 @@ export const serveCall = async (run: Run, call: HostCall): ReturnType<Host["call
     const name = call.name.slice(0, 50)
     if (error instanceof Refusal)
       return { json: JSON.stringify({ error: { code: error.code, message: `${name}: ${error.message}` } }) }
-    log("error", `${run.script.name}: ${name} failed: ${run.mask(messageOf(error))}`)
+    if (!run.ended.aborted) log("error", `${run.script.name}: ${name} failed: ${run.mask(messageOf(error))}`)
     return {
       json: JSON.stringify({
         error: { code: "internal_error", message: `${name} failed. The project's log says why.` },

@@ -4,6 +4,7 @@ import {
   maxCallsInFlight,
   maxLogLength,
   maxLogLines,
+  outOfMemory,
   type Program,
 } from "../sandbox/messages.ts"
 import { type Machine, sdkName, type World } from "./Machine.ts"
@@ -15,6 +16,20 @@ const maskingRoom = 16_384 * 3
 const levels = ["debug", "info", "warn", "error"] as const
 
 const cut = (text: unknown): string => String(text).slice(0, maxLogLength + maskingRoom)
+
+const maxValues = 500_000
+
+/** Parsing takes time by the count of values, on the thread that all projects share. */
+const checkValues = (json: string): void => {
+  let [count, isInText] = [0, false]
+  for (let index = 0; json.length > maxValues && index < json.length; index++) {
+    const character = json[index]
+    if (character === "\\") index++
+    else if (character === '"') isInText = !isInText
+    else if (!isInText && (character === "," || character === "[" || character === "{") && ++count > maxValues)
+      throw new RangeError(`One call may pass ${maxValues} values`)
+  }
+}
 
 const ownFrames = (stack: string): string | undefined =>
   stack
@@ -47,10 +62,7 @@ export class Execution implements World {
 
   /** `undefined` while the script has something to wait for. */
   get ending(): Ending | undefined {
-    if (this.#machine.isOutOfMemory)
-      return {
-        failure: { code: "out_of_memory", message: `It needed more than its ${this.memoryMebibytes} MB of memory.` },
-      }
+    if (this.#machine.isOutOfMemory) return { failure: outOfMemory(this.memoryMebibytes) }
     if (this.#ending !== undefined || this.#calls + this.#timers.size > 0) return this.#ending
     return { failure: { code: "never_settles", message: "It waits for a promise that nothing can settle." } }
   }
@@ -75,6 +87,7 @@ export class Execution implements World {
 
   call(name: string, json: string, bytes: Uint8Array | undefined): string | Uint8Array | undefined {
     if (this.#ending !== undefined) return undefined
+    checkValues(json)
     if (name === "finish") return void (this.#ending = { json, bytes })
     const [verb, id, service] = name.split(" ")
     if (verb !== "call" || service === undefined) return callNative(this.#nativeOf(name), json, bytes)

@@ -1,5 +1,5 @@
 /** Turns a script as it was saved into JavaScript with the same lines. It runs here, where its time is bounded. */
-import { type Node, parse, type Program, type Token, tokTypes } from "acorn"
+import { type Identifier, type Literal, type Node, parse, type Program, type Token, tokTypes } from "acorn"
 import { transform } from "sucrase"
 import { messageOf } from "../../Refusal.ts"
 import type { Ending } from "../sandbox/messages.ts"
@@ -23,10 +23,24 @@ const positionIn = (code: string, offset: number): Position => {
   return { line: lines.length, column: lines.at(-1)?.length ?? 0 }
 }
 
-type Specifier = Pick<Node, "start"> & { readonly value?: unknown }
+type Statement = Program["body"][number]
+type Specifier = Pick<Node, "start"> & { readonly value?: unknown; readonly takes?: ReadonlyArray<string> }
+
+const nameOf = (node: Identifier | Literal): string => (node.type === "Identifier" ? node.name : String(node.value))
+
+const takenBy = (node: Statement): ReadonlyArray<string> => {
+  if (node.type === "ExportNamedDeclaration") return node.specifiers.map(({ local }) => nameOf(local))
+  return (node.type === "ImportDeclaration" ? node.specifiers : []).flatMap((each) =>
+    each.type === "ImportNamespaceSpecifier" ? [] : ["imported" in each ? nameOf(each.imported) : "default"],
+  )
+}
 
 const specifiersOf = ({ body }: Program, tokens: ReadonlyArray<Token>): ReadonlyArray<Specifier> => [
-  ...body.flatMap((node) => ("source" in node && node.source ? [node.source] : [])),
+  ...body.flatMap((node) =>
+    "source" in node && node.source
+      ? [{ start: node.source.start, value: node.source.value, takes: takenBy(node) }]
+      : [],
+  ),
   ...tokens.filter(
     ({ type }, index) =>
       type === tokTypes.string &&
@@ -35,12 +49,15 @@ const specifiersOf = ({ body }: Program, tokens: ReadonlyArray<Token>): Readonly
   ),
 ]
 
-const exportsDefault = (node: Program["body"][number]): boolean =>
-  node.type === "ExportDefaultDeclaration" ||
-  (node.type === "ExportNamedDeclaration" &&
-    node.specifiers.some(
-      ({ exported }) => (exported.type === "Identifier" ? exported.name : exported.value) === "default",
-    ))
+const exportedBy = (node: Statement): ReadonlyArray<string> => {
+  if (node.type === "ExportDefaultDeclaration") return ["default"]
+  if (node.type === "ExportAllDeclaration") return [node.exported ? nameOf(node.exported) : "*"]
+  if (node.type !== "ExportNamedDeclaration") return []
+  const { declaration, specifiers } = node
+  if (!declaration) return specifiers.map(({ exported }) => nameOf(exported))
+  const declared = declaration.type === "VariableDeclaration" ? declaration.declarations : [declaration]
+  return declared.map(({ id }) => (id.type === "Identifier" ? id.name : "*"))
+}
 
 const options = { ecmaVersion: 2024, sourceType: "module" } as const
 
@@ -66,11 +83,12 @@ export const compile = (name: string, source: string): Ending => {
   try {
     code = transform(source, { transforms: ["typescript"], disableESTransforms: true }).code
     const program = parse(code, { ...options, onToken: tokens })
-    const imports = specifiersOf(program, tokens).map(({ value, start }) => ({
+    const imports = specifiersOf(program, tokens).map(({ value, start, takes = [] }) => ({
+      takes,
       name: resolveImport(name, String(value)) ?? String(value),
       place: placeOf(source, code, positionIn(code, start)),
     }))
-    return { compiled: { code, imports, hasDefaultExport: program.body.some(exportsDefault) } }
+    return { compiled: { code, imports, exports: program.body.flatMap(exportedBy) } }
   } catch (thrown) {
     const error = code === source ? earliestError(source, thrown) : thrown
     const offset = offsetOf(error)

@@ -2,7 +2,14 @@
 import { getPriority, setPriority } from "node:os"
 import { parentPort, workerData } from "node:worker_threads"
 import { messageOf } from "../../Refusal.ts"
-import type { Ending, FromThread, Program, ToThread } from "../sandbox/messages.ts"
+import {
+  type Ending,
+  type FromThread,
+  largeMessageBytes,
+  type Program,
+  sizeOf,
+  type ToThread,
+} from "../sandbox/messages.ts"
 import { Execution } from "./Execution.ts"
 import { Machine } from "./Machine.ts"
 import { callNative, natives } from "./natives.ts"
@@ -50,7 +57,10 @@ const run = async (program: Program): Promise<void> => {
 
 const serve = async (message: ToThread): Promise<void> => {
   if (message.kind === "run") return run(message)
-  if (message.kind === "settle") return step((running) => running.settle(message.id, message.json, message.bytes))
+  if (message.kind === "settle") {
+    if (execution !== undefined && sizeOf(message) > largeMessageBytes) post({ kind: "taken", size: sizeOf(message) })
+    return step((running) => running.settle(message.id, message.json, message.bytes))
+  }
   const { compile } = await import("./compile.ts")
   end(compile(message.name, message.source), false)
 }

@@ -17,5 +17,10 @@ export const tickAfter = ({ schedule = "", time_zone }: TriggerRule, moment: num
   }
   const next = Result.try(() => Cron.next(cron.success, moment).getTime())
   if (Result.isFailure(next)) throw invalid("schedule", "never comes round")
-  return next.success
+  const { hours, tz } = cron.success
+  if (time_zone === undefined || (hours.size > 0 && hours.size < 24) || tz._tag === "None") return next.success
+  // The library passes over the hour that is repeated when the clocks go back. An hourly schedule must not.
+  const offset = DateTime.zoneMakeOffset(DateTime.zonedOffset(DateTime.setZone(DateTime.makeUnsafe(moment), tz.value)))
+  const unshifted = Cron.next(Cron.parseUnsafe(schedule, offset), moment).getTime()
+  return unshifted < next.success && Cron.match(cron.success, unshifted) ? unshifted : next.success
 }

@@ -31,12 +31,13 @@ const requestOf = (values: Values): TestRequest => {
   const headers = values.lines("headers").map((line) => line.split(/:(.*)/, 2).map((part) => part.trim()))
   if (headers.some(({ length }) => length < 2)) throw invalid("headers", "must each look like Name: value")
   const text = values.text("body")
-  const body = text === "" ? {} : { body: /^[[{]/.test(text) ? values.json("body") : text }
+  const isJson = /^[[{]/.test(text) && values.json("body") !== null
   return {
     method: values.oneOf("method", methods),
     ...values.given("path"),
-    headers: Object.fromEntries(headers),
-    ...body,
+    headers: { ...(isJson && { "content-type": "application/json" }), ...Object.fromEntries(headers) },
+    // As it was written, since a signature is of those very bytes.
+    ...values.given("body"),
   }
 }
 
