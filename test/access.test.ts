@@ -152,6 +152,20 @@ const table = `
   GET    P/triggers                                     409  unn n++++ n++ ++n++
   PATCH  P/triggers/{trigger_id}                        409  unn nf+++ n++ f+nf+
   DELETE P/triggers/{trigger_id}                        409  unn nf+++ n++ f+nf+
+  GET    P/queues                                       409  unn n++++ n++ ++n++
+  POST   P/queues/{name}/messages                       409  unn nf+++ n++ f+nf+
+  DELETE P/queues/{name}/messages                       409  unn nff++ n++ f+nf+
+  GET    P/dead-letters                                 409  unn nf+++ n++ f+nf+
+  POST   P/dead-letters/replay                          409  unn nf+++ n++ f+nf+
+  POST   P/dead-letters/discard                         409  unn nff++ n++ f+nf+
+  POST   P/workflows                                    409  unn nf+++ n++ f+nf+
+  GET    P/workflows                                    409  unn n++++ n++ ++n++
+  GET    P/workflows/{name}                             409  unn nf+++ n++ f+nf+
+  DELETE P/workflows/{name}                             409  unn nff++ n++ f+nf+
+  POST   P/workflows/{name}/runs                        409  unn nf+++ n++ f+nf+
+  GET    P/workflow-runs                                409  unn nf+++ n++ f+nf+
+  GET    P/workflow-runs/{run_id}                       409  unn nf+++ n++ f+nf+
+  POST   P/workflow-runs/{run_id}/cancel                409  unn nf+++ n++ f+nf+
   GET    P/auth                                         409  unn n++++ n++ ++n++
   PATCH  P/auth                                         409  unn nff++ n++ f+nf+
   POST   P/admin-link                                   409  unn nf+++ n++ f+nf+
@@ -355,6 +369,11 @@ describeOnEachStore("every route, for every kind of caller", (store) => {
     "POST P/deployments": () => ({ files: {} }),
     "POST P/triggers": () => ({ function: "x", kind: "cron" }),
     "PATCH P/triggers/{trigger_id}": () => ({ is_enabled: true }),
+    "POST P/queues/{name}/messages": () => ({ messages: [] }),
+    "POST P/dead-letters/replay": () => ({}),
+    "POST P/dead-letters/discard": () => ({}),
+    "POST P/workflows": () => ({ name: "x", source: "" }),
+    "POST P/workflows/{name}/runs": () => ({}),
     "POST P/query": () => ({ sql: "select 1" }),
     "POST P/domains": () => ({ pattern: `${unique("d")}.example.test` }),
     "POST P/holds": () => ({ seconds: 1 }),

@@ -29,11 +29,11 @@ export class Mailbox {
     onData: (stream, { envelope }, done) =>
       simpleParser(stream, (error, mail) => {
         if (error) return done(error)
-        const link = new URL(/\bhttp\S+$/m.exec(mail.text)?.[0] ?? "")
-        const [purpose, token] = [link.pathname.replace("/_/", ""), link.hash.slice(1)]
+        const link = URL.parse(/\bhttp\S+$/m.exec(mail.text)?.[0] ?? "")
+        const [purpose, token] = [link?.pathname.replace("/_/", ""), link?.hash.slice(1)]
         const from = mail.from.value[0].address
         for (const { address } of envelope.rcptTo) {
-          this.unread.push({ to: address, from, text: mail.text, link, purpose, token })
+          this.unread.push({ to: address, from, text: mail.text, link, purpose, token, whole: mail })
         }
         return done()
       }),

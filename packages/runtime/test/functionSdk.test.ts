@@ -5,15 +5,13 @@ import { text } from "node:stream/consumers"
 import { gzipSync } from "node:zlib"
 import { describe, expect, it } from "vitest"
 import { templates, until, useProject } from "./support/engines.ts"
-import { Scripts, serve } from "./support/functions.ts"
+import { failure, Scripts, serve } from "./support/functions.ts"
 import { Tenant } from "./support/Runtime.ts"
 
 const schema = `
   create table notes (id int primary key, owner uuid default auth.uid());
   alter table notes enable row level security;
   create policy own on notes to authenticated using (owner = auth.uid());`
-
-const failure = (call) => `await (async () => ${call})().then(() => "no error", (error) => error.message)`
 
 describe.each(templates)("on %s", (template) => {
   const world = useProject(template, schema, { [Variable.functionRanges]: "127.0.0.1" })

@@ -86,9 +86,8 @@ describe("a function", () => {
     const statuses = {}
     for (const access of ["public", "key", "user", "secret_key"]) {
       const name = await own().add("", { access })
-      statuses[access] = await Promise.all(
-        callers.map(async (headers) => (await own().request(name, { headers })).status),
-      )
+      statuses[access] = []
+      for (const headers of callers) statuses[access].push((await own().request(name, { headers })).status)
     }
     expect(statuses).toEqual({
       public: [204, 204, 204, 204, 204],

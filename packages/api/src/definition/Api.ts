@@ -14,11 +14,13 @@ import { OrgMembersGroup, ProjectMembersGroup } from "./members.ts"
 import { Validation } from "./middleware.ts"
 import { OrgsGroup } from "./orgs.ts"
 import { OperationsGroup, ProjectsGroup } from "./projects.ts"
+import { QueuesGroup } from "./queues.ts"
 import { QuotasGroup } from "./quotas.ts"
 import { SecretsGroup } from "./secrets.ts"
 import { TemplatesGroup } from "./templates.ts"
 import { UsageGroup } from "./usage.ts"
 import { KeysGroup, UsersGroup } from "./users.ts"
+import { WorkflowsGroup } from "./workflows.ts"
 
 export const apiPrefix = "/api/v1"
 
@@ -36,7 +38,7 @@ export class Api extends HttpApi.make("roost")
     TemplatesGroup,
     InstancesGroup,
   )
-  .add(FunctionsGroup, TriggersGroup)
+  .add(FunctionsGroup, TriggersGroup, QueuesGroup, WorkflowsGroup)
   .add(QuotasGroup, UsageGroup, AlertsGroup, EventsGroup, HubsGroup, RegionsGroup)
   .middleware(Validation)
   .prefix(apiPrefix)

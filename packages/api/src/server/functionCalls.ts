@@ -8,8 +8,13 @@ import { makeAccess } from "./access.ts"
 const capabilities: Partial<Record<FunctionCall, Capability>> = {
   list: "project.read",
   listTriggers: "project.read",
+  listQueues: "project.read",
+  listWorkflows: "project.read",
   types: "project.read",
   remove: "project.manage_data",
+  purgeQueue: "project.manage_data",
+  discardDeadLetters: "project.manage_data",
+  removeWorkflow: "project.manage_data",
 }
 
 interface Params {

@@ -13,7 +13,7 @@ import { backendHandlers } from "./handlers/backend.ts"
 import { backupHandlers } from "./handlers/backups.ts"
 import { domainHandlers } from "./handlers/domains.ts"
 import { eventHandlers } from "./handlers/events.ts"
-import { functionHandlers, triggerHandlers } from "./handlers/functions.ts"
+import { functionHandlers, queueHandlers, triggerHandlers, workflowHandlers } from "./handlers/functions.ts"
 import { holdHandlers } from "./handlers/holds.ts"
 import { hubHandlers, regionHandlers } from "./handlers/hubs.ts"
 import { instanceHandlers } from "./handlers/instances.ts"
@@ -48,6 +48,8 @@ const api = HttpApiBuilder.layer(Api, { openapiPath }).pipe(
     backupHandlers,
     functionHandlers,
     triggerHandlers,
+    queueHandlers,
+    workflowHandlers,
     holdHandlers,
     quotaHandlers,
     usageHandlers,

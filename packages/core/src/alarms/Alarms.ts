@@ -1,5 +1,6 @@
 import { Clock, Effect, FiberSet, Latch, Layer, Schedule } from "effect"
 import { Cluster } from "../cluster/Cluster.ts"
+import { makeErrandRun } from "../functions/errands.ts"
 import { logged } from "../hub/recurring.ts"
 import { KeyedLock } from "../KeyedLock.ts"
 import { Lifecycle } from "../lifecycle/Lifecycle.ts"
@@ -23,6 +24,7 @@ const keepAlarms = Effect.gen(function* () {
   const store = yield* makeAlarmStore
   const table = yield* RouteTable
   const control = yield* RuntimeControl
+  const runErrands = yield* makeErrandRun
   const lifecycle = yield* Lifecycle
   const cluster = yield* Cluster
   const feed = yield* ChangeFeed
@@ -68,20 +70,23 @@ const keepAlarms = Effect.gen(function* () {
 
   /** Gives when to call again. The stored alarm stays due meanwhile, so a hub that dies here rings it again. */
   const call = (route: Route): Effect.Effect<number> =>
-    Effect.matchEffect(control.ring(route), {
-      onSuccess: ({ alarm }) =>
-        Effect.sync(() => {
-          failures.delete(route)
-          return now() + Math.max(pauseMillis, parseAlarm(alarm))
-        }),
-      onFailure: ({ message }) => {
-        const count = failures.get(route) ?? 0
-        failures.set(route, count + 1)
-        heard.set(route.settings.projectId, Infinity)
-        const warning = `The alarm of project "${route.settings.slug}" will be rung again: ${message}`
-        return Effect.as(Effect.logWarning(warning), now() + Math.min(longestBackoffMillis, 500 * 1.5 ** count))
+    Effect.matchEffect(
+      Effect.tap(control.ring(route), ({ has_errands }) => (has_errands === true ? runErrands(route) : Effect.void)),
+      {
+        onSuccess: ({ alarm }) =>
+          Effect.sync(() => {
+            failures.delete(route)
+            return now() + Math.max(pauseMillis, parseAlarm(alarm))
+          }),
+        onFailure: ({ message }) => {
+          const count = failures.get(route) ?? 0
+          failures.set(route, count + 1)
+          heard.set(route.settings.projectId, Infinity)
+          const warning = `The alarm of project "${route.settings.slug}" will be rung again: ${message}`
+          return Effect.as(Effect.logWarning(warning), now() + Math.min(longestBackoffMillis, 500 * 1.5 ** count))
+        },
       },
-    })
+    )
 
   const ring = Effect.fnUntraced(function* (id: string) {
     const route = table.findById(id)

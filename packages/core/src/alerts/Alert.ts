@@ -6,6 +6,7 @@ export const alertTitles = {
   memory_high: "memory is near its limit",
   frequent_wakes: "it wakes often",
   crash_loop: "it keeps crashing",
+  function_failed: "its functions are failing",
   backup_failed: "a backup failed",
   restore_test_failed: "a restore test failed",
   unarchive_failed: "its archive could not be brought back",

@@ -16,6 +16,14 @@ const actions: Partial<Record<FunctionCall, string>> = {
   addTrigger: "trigger.created",
   updateTrigger: "trigger.updated",
   removeTrigger: "trigger.deleted",
+  sendMessages: "queue.sent",
+  purgeQueue: "queue.purged",
+  replayDeadLetters: "dead_letters.replayed",
+  discardDeadLetters: "dead_letters.discarded",
+  saveWorkflow: "workflow.saved",
+  removeWorkflow: "workflow.deleted",
+  startWorkflow: "workflow.started",
+  cancelWorkflowRun: "workflow.cancelled",
 }
 
 /** Source and requests may hold data, so the trail only names things. */

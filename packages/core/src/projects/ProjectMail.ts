@@ -9,6 +9,9 @@ const decodeMails = Schema.decodeEffect(
 )
 const decodeAddress = Schema.decodeEffect(Email)
 
+/** All projects' mail has the hub's sender, so the subject says whose it is. */
+export const subjectFor = (slug: string, subject: string): string => `[${slug}] ${subject.replaceAll(/\p{Cc}/gu, " ")}`
+
 const make = Effect.gen(function* () {
   const mailer = yield* Mailer
   const run = yield* FiberSet.makeRuntime()
@@ -18,8 +21,7 @@ const make = Effect.gen(function* () {
     // The backend is told when the limit is reached, but requests that were under way then were not.
     if (!allowance.takeMail(Date.now())) return yield* Effect.fail("it has reached its mails_per_hour")
     const address = yield* Effect.mapError(decodeAddress(to), () => "its address is not valid")
-    // All projects' mail has the hub's sender, so the subject says whose it is.
-    const mail = { to: address, subject: `[${settings.slug}] ${subject.replaceAll(/\p{Cc}/gu, " ")}`, text }
+    const mail = { to: address, subject: subjectFor(settings.slug, subject), text }
     return yield* Effect.mapError(mailer.send(mail), ({ message }) => message)
   })
 

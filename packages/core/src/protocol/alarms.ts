@@ -9,5 +9,9 @@ export const parseAlarm = (header: string): number => (/^\d{1,13}$/.test(header)
 /** By project, each as `Header.alarm` has it. */
 export const HealthAlarms = Schema.Struct({ alarms: Schema.Record(Schema.String, Schema.String) })
 
-export const AlarmAnswer = Schema.Struct({ alarm: Schema.String })
+export const AlarmAnswer = Schema.Struct({
+  alarm: Schema.String,
+  /** Whether the call `takeErrands` would give some. */
+  has_errands: Schema.optionalKey(Schema.Boolean),
+})
 export type AlarmAnswer = typeof AlarmAnswer.Type

@@ -10,8 +10,8 @@ export const Header = {
   project: "x-roost-project",
   /** How many bytes the project may hold, if it has a limit. Past it, the backend refuses what would add data. */
   storageLimit: "x-roost-storage-limit",
-  /** Present while the project has sent as much mail as it may. */
-  mailUsedUp: "x-roost-mail-used-up",
+  /** How many more mails the project may send now, if it has a limit. */
+  mailsLeft: "x-roost-mails-left",
   /** In a multi-project backend's response: `MailHeader`, the mail that the hub is to send. */
   mail: "x-roost-mail",
   /** Marks a call that the hub makes itself. Forwarded requests carry the token too, so that cannot tell them apart. */

@@ -74,20 +74,16 @@ export class Allowance {
     for (const tally of [this.tally, this.account.tally]) tally.calls = Math.max(0, tally.calls - 1)
   }
 
-  hasMailLeft(now: number): boolean {
-    const limit = this.limits.mails_per_hour
-    return limit === null || (limit > 0 && (this.mailTimes?.at(-limit) ?? -Infinity) <= now - hourMillis)
+  mailsLeft(now: number): number {
+    while ((this.mailTimes?.[0] ?? Infinity) <= now - hourMillis) this.mailTimes?.shift()
+    return Math.max(0, (this.limits.mails_per_hour ?? Infinity) - (this.mailTimes?.length ?? 0))
   }
 
-  /** Counts a mail, unless that would pass the limit. */
-  takeMail(now: number): boolean {
-    if (!this.hasMailLeft(now)) return false
+  /** Counts a mail for each of its recipients, unless that would pass the limit. */
+  takeMail(now: number, recipients = 1): boolean {
+    if (this.mailsLeft(now) < recipients) return false
     const times = (this.mailTimes ??= [])
-    times.push(now)
-    times.splice(
-      0,
-      times.findIndex((time) => time > now - hourMillis),
-    )
+    times.push(...Array.from({ length: recipients }, () => now))
     return true
   }
 

@@ -8,5 +8,6 @@ export const addProtocolHeaders = (headers: Array<string>, { settings, allowance
   headers.push(Header.databasePath, settings.projectId, Header.token, token, Header.project, settings.projectHeader)
   const { storageLimit } = allowance
   if (storageLimit !== null) headers.push(Header.storageLimit, String(storageLimit))
-  if (!allowance.hasMailLeft(Date.now())) headers.push(Header.mailUsedUp, "1")
+  const mailsLeft = allowance.mailsLeft(Date.now())
+  if (mailsLeft < Infinity) headers.push(Header.mailsLeft, String(mailsLeft))
 }

@@ -5,6 +5,7 @@ import type { Catalog } from "../catalog/Catalog.ts"
 import { databaseFile } from "../project/layout.ts"
 import { databaseInUse } from "../project/refusals.ts"
 import { initializeIfEmpty, readCatalog, upgrade } from "./metadata.ts"
+import { attachOutbox, hasOutbox } from "./outbox.ts"
 import { Session } from "./Session.ts"
 import { sqliteBusy, sqliteCodeOf } from "./sqliteCode.ts"
 
@@ -38,7 +39,9 @@ export const openDatabase = (folder: string): Database => {
     sqlite.exec(settings)
     const session = new Session(sqlite)
     initializeIfEmpty(sqlite)
-    return { sqlite, session, catalog: upgrade(sqlite, readCatalog(sqlite)) }
+    const catalog = upgrade(sqlite, readCatalog(sqlite))
+    if (hasOutbox(sqlite)) attachOutbox(sqlite)
+    return { sqlite, session, catalog }
   } catch (cause) {
     sqlite.close()
     throw sqliteCodeOf(cause) === sqliteBusy ? databaseInUse(cause) : cause

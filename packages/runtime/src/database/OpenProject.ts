@@ -6,7 +6,7 @@ import { LiteApi } from "../lite/LiteApi.ts"
 import { LiteConnection } from "../lite/LiteConnection.ts"
 import type { Caller } from "../project/Caller.ts"
 import type { Listener } from "../project/changes.ts"
-import type { SystemTables, Transaction } from "../project/Engine.ts"
+import type { EngineOptions, OwnTables, SystemTables, Transaction } from "../project/Engine.ts"
 import { isOnPostgres, postgresDraft, postgresFolder } from "../project/layout.ts"
 import { volumeMissing } from "../project/refusals.ts"
 import { messageOf, Refusal } from "../Refusal.ts"
@@ -37,12 +37,16 @@ export class OpenProject {
   readonly #listener: () => Listener | undefined
   #isCapturing = false
 
-  constructor(folder: string, listener: () => Listener | undefined) {
+  constructor({ folder, onEvents }: EngineOptions, listener: () => Listener | undefined) {
     this.database = open(folder)
     this.#listener = listener
     this.#connection = new LiteConnection(this.database, {
       before: () => this.#watch(),
-      after: async () => (this.#isCapturing ? this.tell(() => takeCaptured(this.database)) : undefined),
+      after: async () => {
+        if (this.database.session.hasEvents) onEvents?.()
+        this.database.session.hasEvents = false
+        if (this.#isCapturing) await this.tell(() => takeCaptured(this.database))
+      },
     })
     this.api = new LiteApi(this.#connection, ["public"])
   }
@@ -58,6 +62,10 @@ export class OpenProject {
       })
     }
     return this.#connection.transact(caller, run, () => !isTrial)
+  }
+
+  administer<A>(work: (db: Kysely<OwnTables>) => Promise<A>): Promise<A> {
+    return this.#connection.transact(undefined, work, () => true)
   }
 
   /** The write is committed by now, so a failure here is not the writer's. */

@@ -1,5 +1,7 @@
+import { randomUUID } from "node:crypto"
 import type { DatabaseSync, SQLOutputValue } from "node:sqlite"
 import type { Caller } from "../project/Caller.ts"
+import { currentCause } from "../project/outbox.ts"
 import { SqlStateError } from "../project/SqlStateError.ts"
 
 // Supabase puts a user's metadata in their token and policies rely on it, but the library's tokens have none.
@@ -40,6 +42,8 @@ export class Session {
   assigning = false
   /** How many triggers that write to tables are running. Their writes are not held to the caller's check. */
   triggerDepth = 0
+  /** Whether the outbox has been written to. */
+  hasEvents = false
 
   constructor(sqlite: DatabaseSync) {
     // To SQLite, deterministic means the same all through one statement, which lets it use an index on the result.
@@ -62,6 +66,8 @@ export class Session {
       this.assigning = value === 1
       return null
     })
+    sqlite.function("roost_cause", () => currentCause.getStore() ?? null)
+    sqlite.function("roost_event_id", () => ((this.hasEvents = true), randomUUID()))
     sqlite.function("roost_deny", (table) => {
       throw new SqlStateError("42501", `new row violates row-level security policy for table "${String(table)}"`)
     })

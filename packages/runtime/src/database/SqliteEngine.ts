@@ -1,16 +1,19 @@
 import type { AppliedMigration, ProjectSettings, QueryResult } from "@roosthub/core/protocol"
+import type { Kysely } from "kysely"
 import { describeCatalog } from "../catalog/schemaInfo.ts"
 import type { Caller } from "../project/Caller.ts"
 import type { Listener, PublishedTable } from "../project/changes.ts"
-import type { Engine, EngineOptions, Pinned, Transaction } from "../project/Engine.ts"
+import type { Engine, EngineOptions, OwnTables, Pinned, Transaction } from "../project/Engine.ts"
 import { databaseFile, isOnPostgres } from "../project/layout.ts"
 import { applyNew, type Migration, type MigrationOutcome } from "../project/Migration.ts"
+import type { OutboxSource } from "../project/outbox.ts"
 import type { SchemaInfo } from "../project/SchemaInfo.ts"
 import { Semaphore } from "../Semaphore.ts"
 import { publishedTables } from "./commits.ts"
 import { readHistory } from "./metadata.ts"
 import { MigratorProcess } from "./MigratorProcess.ts"
 import { OpenProject } from "./OpenProject.ts"
+import { hasOutbox, setWatched } from "./outbox.ts"
 import { pin } from "./pin.ts"
 
 // A request takes one permit, and a migration or a query takes them all.
@@ -50,6 +53,14 @@ export class SqliteEngine implements Engine {
 
   transact<A>(caller: Caller, work: (transaction: Transaction) => Promise<A>, isTrial = false): Promise<A> {
     return this.#use((opened) => opened.transact(caller, work, isTrial))
+  }
+
+  administer<A>(work: (db: Kysely<OwnTables>) => Promise<A>): Promise<A> {
+    return this.#use((opened) => opened.administer(work))
+  }
+
+  watch(sources: ReadonlyArray<OutboxSource>): Promise<void> {
+    return this.#use((opened) => opened.administer(async () => setWatched(opened.database, sources)))
   }
 
   usedBytes(): Promise<number> {
@@ -138,12 +149,12 @@ export class SqliteEngine implements Engine {
     await this.#migrator?.stop()
     this.#migrator = undefined
     // At once, so that no other process slips in.
-    if (!this.#closing.signal.aborted) this.#open()
+    if (!this.#closing.signal.aborted && hasOutbox(this.#open().database.sqlite)) this.#options.onEvents?.()
   }
 
   #open(): OpenProject {
     this.#closing.signal.throwIfAborted()
-    return (this.#opened ??= new OpenProject(this.#options.folder, () => this.#listener))
+    return (this.#opened ??= new OpenProject(this.#options, () => this.#listener))
   }
 
   #closeDatabase(): void {

@@ -35,7 +35,7 @@ const fingerprint = (sqlite: DatabaseSync, catalog: string): string => {
   return hash("sha256", JSON.stringify([catalog, schema.map((row) => row.sql)]))
 }
 
-const exists = (sqlite: DatabaseSync, pattern: string): boolean =>
+export const exists = (sqlite: DatabaseSync, pattern: string): boolean =>
   sqlite.prepare("SELECT 1 FROM sqlite_schema WHERE name GLOB ? LIMIT 1").get(pattern) !== undefined
 
 const versionOf = (sqlite: DatabaseSync): number => Number(sqlite.prepare("PRAGMA user_version").get()?.user_version)

@@ -70,6 +70,7 @@ const serve = async (options: FolderOptions, dataDir: string, project: Project):
     onFault: (error) => console.error(error),
   })
   const settings: ProjectSettings = { ...keys, url: urlOf(options.host, server.port) }
+  project.noteVisit({ settings })
   const stopping = new AbortController()
   const functions = new FunctionFolder(resolve(options.dir, "functions"), project, { settings })
   // A function that does not compile must not keep the database from being served.
@@ -100,7 +101,7 @@ export const startFolderServer = async (options: FolderOptions): Promise<FolderS
       migrators: new Semaphore(1),
       statementSeconds: defaultStatementSeconds,
     },
-    { ...readFunctionLimits(process.env), unattendedMillis: Infinity },
+    { ...readFunctionLimits(process.env), unattendedMillis: Infinity, hasHub: false },
   )
   try {
     return await serve(options, dataDir, project)

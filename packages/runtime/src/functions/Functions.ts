@@ -3,7 +3,9 @@ import { join } from "node:path"
 import { functionsFile, historyFile } from "../project/layout.ts"
 import type { Project, Visit } from "../project/Project.ts"
 import { asyncCalls } from "./jobs/asyncCalls.ts"
+import { DeadLetters } from "./jobs/DeadLetters.ts"
 import { Dispatcher, type Lane } from "./jobs/Dispatcher.ts"
+import { Errands } from "./jobs/Errands.ts"
 import { Jobs } from "./jobs/Jobs.ts"
 import { functionsLayout } from "./layouts.ts"
 import type { FunctionLimits } from "./limits.ts"
@@ -14,7 +16,12 @@ import type { Script } from "./scripts/Script.ts"
 import { Scripts } from "./scripts/Scripts.ts"
 import { Store } from "./Store.ts"
 import { deliveries } from "./triggers/deliveries.ts"
+import { Events } from "./triggers/Events.ts"
+import { Relay } from "./triggers/Relay.ts"
 import { Triggers } from "./triggers/Triggers.ts"
+import { workflowLanes } from "./workflows/lanes.ts"
+import { dropOldRuns } from "./workflows/retention.ts"
+import type { Workflows } from "./workflows/Workflows.ts"
 
 let owners = 0
 
@@ -30,12 +37,17 @@ export class Functions {
   readonly history: History
   readonly pacer: Pacer = new Pacer()
   readonly triggers: Triggers = new Triggers(this)
+  readonly events: Events = new Events(this)
+  readonly relay: Relay = new Relay(this)
+  readonly deadLetters: DeadLetters = new DeadLetters(this)
+  readonly errands: Errands = new Errands(this)
   readonly runner: Runner = new Runner(this)
   readonly dispatcher: Dispatcher = new Dispatcher(this)
   /** The latest. Keys and secrets come only with a request, and are never stored. */
   visit: Visit
   visitedAt: number = Date.now()
   #lanes: ReadonlyArray<Lane> | undefined
+  #workflows: Promise<Workflows> | undefined
 
   constructor(project: Project, limits: FunctionLimits, visit: Visit) {
     this.project = project
@@ -47,6 +59,7 @@ export class Functions {
     this.history = new History(join(project.folder, historyFile))
     try {
       this.jobs.recover()
+      this.relay.start()
     } catch (error) {
       this.store.close(new Error("The functions could not be opened"))
       throw error
@@ -58,8 +71,16 @@ export class Functions {
   get lanes(): ReadonlyArray<Lane> {
     return (this.#lanes ??= [
       asyncCalls(this),
-      ...this.triggers.all.filter(({ is_enabled }) => is_enabled).map((trigger) => deliveries(this, trigger)),
+      ...workflowLanes(this),
+      ...this.triggers.all
+        .filter(({ is_enabled, rule }) => is_enabled && rule.kind !== "interceptor")
+        .map((trigger) => deliveries(this, trigger)),
     ])
+  }
+
+  /** Loaded on first use, which keeps a wake short. */
+  get workflows(): Promise<Workflows> {
+    return (this.#workflows ??= import("./workflows/Workflows.ts").then(({ Workflows }) => new Workflows(this)))
   }
 
   note(visit: Visit): this {
@@ -84,10 +105,18 @@ export class Functions {
     }
   }
 
+  /** Writers call it, so that a sleeping project needs no timer for them. Gives their count. */
+  dropExpiredValues(limit: number): number {
+    return this.store.run(
+      "DELETE FROM kv WHERE rowid IN (SELECT rowid FROM kv WHERE expires_at <= ? LIMIT ?)",
+      Date.now(),
+      limit,
+    )
+  }
+
   /** Removes what has expired, for a project that is full. Tells whether there was any. */
   makeRoom(): boolean {
-    const expired = "SELECT rowid FROM kv WHERE expires_at <= ? LIMIT 5000"
-    return this.store.run(`DELETE FROM kv WHERE rowid IN (${expired})`, Date.now()) > 0
+    return this.dropExpiredValues(5000) + this.deadLetters.dropExpired() + dropOldRuns(this.store) > 0
   }
 
   /** Keeps the files that exist whole, for a copy, and gives their names. */

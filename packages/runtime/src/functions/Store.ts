@@ -88,6 +88,13 @@ export class Store {
     })
   }
 
+  /** Repeats a write until it changes nothing, with other work in between. Gives the sum of its counts. */
+  async inBatches(batch: () => number): Promise<number> {
+    let sum = 0
+    for (let count = await this.write(batch); count > 0; count = await this.write(batch)) sum += count
+    return sum
+  }
+
   /** Sees the writes that were asked for before it, awaited or not. */
   async read<A>(work: () => A): Promise<A> {
     return this.#queue.length > 0 ? this.write(work) : work()

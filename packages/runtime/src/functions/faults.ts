@@ -35,13 +35,20 @@ const formatIssue = SchemaIssue.makeFormatterStandardSchemaV1({
 })
 
 /** A misspelt option is refused, since the call would otherwise seem to have worked. */
-export const decoder = <A>(schema: Schema.Decoder<A>, within?: string): ((input: unknown) => A) => {
+export const decoderWith = <A>(
+  schema: Schema.Decoder<A>,
+  refusal: (path: ReadonlyArray<string>, problem: string) => Refusal,
+): ((input: unknown) => A) => {
   const decode = Schema.decodeUnknownResult(schema)
   return (input) => {
     const decoded = decode(input, { onExcessProperty: "error" })
     if (Result.isSuccess(decoded)) return decoded.success
     const { path = [], message } = formatIssue(decoded.failure.issue).issues[0] ?? { message: "is not valid" }
-    const field = [within, path.map(String).join(".").slice(0, 200)].filter(Boolean).join(": ")
-    throw invalid(field || "input", message.slice(0, 300))
+    throw refusal(path.map(String), message.slice(0, 300))
   }
 }
+
+export const decoder = <A>(schema: Schema.Decoder<A>, within?: string): ((input: unknown) => A) =>
+  decoderWith(schema, (path, problem) =>
+    invalid([within, path.join(".").slice(0, 200)].filter(Boolean).join(": ") || "input", problem),
+  )

@@ -7,3 +7,6 @@ export const newId = (): string => {
 }
 
 export const isoTime = (millis: number): string => new Date(millis).toISOString()
+
+export const isoTimeOrNull = (millis: number | null): string | null =>
+  millis === null || millis === Infinity ? null : isoTime(millis)

@@ -71,9 +71,67 @@ CREATE TRIGGER job_removed AFTER DELETE ON jobs BEGIN
   DELETE FROM lanes WHERE name = OLD.lane AND size = 0;
 END`
 
+const reacting = `
+CREATE TABLE dead_letters (
+  position INTEGER PRIMARY KEY AUTOINCREMENT,
+  lane TEXT NOT NULL,
+  source TEXT NOT NULL,
+  function TEXT,
+  attempts INTEGER NOT NULL,
+  error TEXT NOT NULL,
+  execution_id TEXT,
+  failed_at INTEGER NOT NULL,
+  work TEXT NOT NULL
+) STRICT;
+CREATE INDEX dead_letters_by_age ON dead_letters (failed_at);
+CREATE TABLE roles (name TEXT PRIMARY KEY, permissions TEXT NOT NULL) STRICT;
+
+CREATE TABLE workflows (
+  name TEXT PRIMARY KEY,
+  version INTEGER NOT NULL,
+  updated_at INTEGER NOT NULL,
+  definition TEXT NOT NULL,
+  source TEXT NOT NULL
+) STRICT;
+-- A run has its own copy of the definition, so that a save does not change it on its way.
+CREATE TABLE workflow_runs (
+  position INTEGER PRIMARY KEY AUTOINCREMENT,
+  id TEXT NOT NULL UNIQUE,
+  workflow TEXT NOT NULL REFERENCES workflows ON DELETE CASCADE,
+  version INTEGER NOT NULL,
+  status TEXT NOT NULL,
+  error TEXT,
+  parent_id TEXT,
+  parent_step TEXT,
+  started_at INTEGER NOT NULL,
+  ended_at INTEGER,
+  deadline INTEGER NOT NULL,
+  deadline_job INTEGER NOT NULL,
+  cause TEXT NOT NULL,
+  definition TEXT NOT NULL,
+  input TEXT NOT NULL,
+  output TEXT
+) STRICT;
+CREATE INDEX workflow_runs_in_order ON workflow_runs (workflow, position);
+CREATE INDEX workflow_runs_ended ON workflow_runs (ended_at) WHERE ended_at IS NOT NULL;
+-- A step has no row while it waits for others.
+CREATE TABLE workflow_steps (
+  workflow_run TEXT NOT NULL REFERENCES workflow_runs (id) ON DELETE CASCADE,
+  name TEXT NOT NULL,
+  status TEXT NOT NULL,
+  attempts INTEGER NOT NULL DEFAULT 0,
+  job INTEGER NOT NULL,
+  run_id TEXT,
+  error TEXT,
+  started_at INTEGER NOT NULL,
+  ended_at INTEGER,
+  output TEXT,
+  PRIMARY KEY (workflow_run, name)
+) STRICT`
+
 export const functionsLayout: Layout = {
   pragmas: "PRAGMA auto_vacuum = FULL; PRAGMA synchronous = FULL; PRAGMA foreign_keys = ON",
-  migrations: [first],
+  migrations: [first, reacting],
 }
 
 /** It is bounded, so it is read with no index, and no run waits for its flush. */

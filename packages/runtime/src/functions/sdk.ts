@@ -17,7 +17,7 @@ export interface Context<Body = unknown> {
   function_id: string
   function_name: string
   /** What caused this run. */
-  invocation_type: "http" | "test" | "invoke" | "async" | "cron"
+  invocation_type: "http" | "test" | "invoke" | "async" | "cron" | "trigger" | "queue" | "workflow" | "interceptor"
   /** The run that caused this one. */
   parent_execution_id: string | undefined
   /** The run that began the chain. */
@@ -25,6 +25,12 @@ export interface Context<Body = unknown> {
   request: IncomingRequest<Body>
   /** What a trigger has to tell. */
   event: TriggerEvent | undefined
+  /** For an interceptor: what is about to be done, as in `kv.set`. */
+  operation: string | undefined
+  /** For an interceptor: the operation's arguments. */
+  data: Record<string, unknown> | undefined
+  /** For an interceptor: the name of the function that is calling. */
+  intercepted_function: string | undefined
   log: Log
   /** Values under keys, of up to 64 KiB each. */
   kv: Kv
@@ -36,6 +42,19 @@ export interface Context<Body = unknown> {
   secrets: Secrets
   /** Requests to public addresses. */
   http: Http
+  /** Messages for the function that consumes a queue. */
+  queue: Queues
+  /** The project's Storage, for which no policy holds here. */
+  files: Files
+  /** A bucket of your own, named by the secrets that begin `S3_`. */
+  s3: S3
+  /** Realtime's broadcast. */
+  pubsub: PubSub
+  /** Mail, through the hub's mailer. */
+  email: Email
+  /** The project's Auth users. */
+  users: Users
+  workflows: Workflows
   base64: Codec
   hex: Codec
   random: Random
@@ -89,6 +108,33 @@ export interface TriggerEvent {
   type: string
   /** When it happened. For a schedule, when its tick was due. */
   time: string
+  /** 1, unless it has failed before. */
+  attempt: number
+  collection?: string | undefined
+  bucket?: string | undefined
+  channel?: string | undefined
+  queue?: string | undefined
+  /** A value's key, a file's name, or the id of a document or a user. */
+  key?: string | undefined
+  /** Before the change. It is missing from a `created`. */
+  old?: unknown
+  /** After the change. It is missing from a `deleted`. */
+  new?: unknown
+  /** A queue's message, a broadcast's payload or a webhook's mail. `request.body` has it too. */
+  message?: unknown
+  /** Of a broadcast. Anyone can send to a channel that is not private. */
+  is_private?: boolean | undefined
+  user_id?: string | undefined
+  /** For a workflow's step. */
+  workflow?: { name: string; run_id: string; step: string } | undefined
+}
+
+/** What an interceptor returns. */
+export interface Verdict {
+  allowed: boolean
+  reason?: string
+  /** Takes the place of `ctx.data`. */
+  data?: Record<string, unknown>
 }
 
 export interface Log {
@@ -285,4 +331,171 @@ export interface RetryOptions {
   backoff?: "linear" | "exponential"
   /** 10,000 by default. */
   max_delay_ms?: number
+}
+
+export interface Queues {
+  /** Gives the message's id. */
+  send(queue: string, message: unknown, options?: { delay_seconds?: number }): Promise<string>
+  /** Up to 1000, all or none. */
+  sendBatch(
+    queue: string,
+    messages: ReadonlyArray<unknown>,
+    options?: { delay_seconds?: number },
+  ): Promise<Array<string>>
+}
+
+export interface FileInfo {
+  name: string
+  size: number
+  content_type?: string | undefined
+  etag?: string | undefined
+  updated_at?: string | undefined
+}
+
+export interface StoredFile extends FileInfo {
+  bucket: string
+  owner_id: string | undefined
+}
+
+export interface FileContent {
+  bytes: Uint8Array
+  text(): string
+  json(): unknown
+}
+
+export interface Bucket<Info = FileInfo, Deleted = unknown> {
+  get(name: string): Promise<(Info & FileContent) | undefined>
+  /** A string is stored as text, a Uint8Array as bytes, and anything else as JSON. It replaces what is there. */
+  put(name: string, data: unknown, options?: { content_type?: string }): Promise<Info>
+  delete(name: string): Promise<Deleted>
+  /** In the order of their names. */
+  list(options?: Paging & { prefix?: string }): Promise<Page<Info>>
+}
+
+/** By itself it is the bucket `files`. `delete` tells whether the file was there. */
+export interface Files extends Bucket<StoredFile, boolean> {
+  /** The first `put` makes it, as a private one. */
+  bucket(name: string): Bucket<StoredFile, boolean>
+}
+
+export interface S3 extends Bucket<FileInfo, undefined> {
+  /** Another bucket, whose secrets begin with this in place of `S3`. */
+  using(prefix: string): Bucket<FileInfo, undefined>
+}
+
+export interface PubSub {
+  publish(channel: string, event: string, payload?: unknown, options?: { private?: boolean }): Promise<void>
+}
+
+export interface Mail {
+  to: string | Array<string>
+  cc?: string | Array<string>
+  bcc?: string | Array<string>
+  reply_to?: string
+  subject: string
+  text?: string
+  html?: string
+}
+
+export interface Email {
+  /** Returns once the mail is stored. It is sent soon after. */
+  send(mail: Mail): Promise<void>
+}
+
+export interface User {
+  id: string
+  email: string | undefined
+  phone: string | undefined
+  is_confirmed: boolean
+  is_locked: boolean
+  locked_until: string | undefined
+  roles: Array<string>
+  /** The user can change this, and not `app_metadata`. */
+  user_metadata: Record<string, unknown>
+  app_metadata: Record<string, unknown>
+  last_sign_in_at: string | undefined
+  created_at: string | undefined
+  updated_at: string | undefined
+}
+
+export interface Metadata {
+  user_metadata?: Record<string, unknown>
+  app_metadata?: Record<string, unknown>
+}
+
+/** What `supabase.auth.setSession` takes. */
+export interface Session {
+  user: User
+  access_token: string
+  refresh_token: string
+  /** In epoch seconds. */
+  expires_at: number
+}
+
+export type LinkType = "invitation" | "reset" | "login"
+
+/** The metadata is for a user whom an invitation makes. */
+export interface LinkOptions extends Metadata {
+  /** Where the link leads, if it is on the project's redirect list. */
+  redirect_to?: string
+}
+
+export interface Users {
+  /** Their address counts as confirmed. */
+  create(user: Metadata & { email: string; password?: string }): Promise<User>
+  get(id: string): Promise<User | undefined>
+  findByEmail(email: string): Promise<User | undefined>
+  /** Those with this text in their address, phone, `name` or `full_name`. */
+  search(text: string, options?: Paging): Promise<Page<User>>
+  list(options?: Paging): Promise<Page<User>>
+  /** Metadata is merged, and `null` removes a field of it. */
+  update(id: string, changes: Metadata & { email?: string; phone?: string | null }): Promise<User | undefined>
+  /** Tells whether they were there. */
+  delete(id: string): Promise<boolean>
+  /** Signs in. A wrong password or a locked user is `undefined`. */
+  authenticate(email: string, password: string): Promise<Session | undefined>
+  /** Ends their sessions. It is `false` if there is no such user, or `current_password` is given and wrong. */
+  changePassword(id: string, password: string, options?: { current_password?: string | undefined }): Promise<boolean>
+  /** Ends their sessions, and keeps them from signing in: for so long, or until `unlock`. */
+  lock(id: string, options?: { seconds?: number }): Promise<User | undefined>
+  unlock(id: string): Promise<User | undefined>
+  /** Makes the user, mails them a link, and gives their id. */
+  sendInvitation(email: string, options?: LinkOptions): Promise<string>
+  /** Gives the user's id, if there is one. */
+  sendPasswordReset(email: string, options?: LinkOptions): Promise<string | undefined>
+  /** Gives the user's id, if there is one. */
+  sendLoginLink(email: string, options?: LinkOptions): Promise<string | undefined>
+  /** The same links, for a mail of your own. */
+  createLink(
+    type: LinkType,
+    email: string,
+    options?: LinkOptions,
+  ): Promise<{ user_id: string; token: string; url: string } | undefined>
+  /** Uses up a link's token, and signs its user in. */
+  verifyToken(type: LinkType, token: string): Promise<Session | undefined>
+  addRole(id: string, role: string): Promise<User | undefined>
+  removeRole(id: string, role: string): Promise<User | undefined>
+  /** Gives a user a permission of their own. */
+  grant(id: string, permission: string): Promise<User | undefined>
+  revoke(id: string, permission: string): Promise<User | undefined>
+  /** Their own and those of their roles. A locked user has none. */
+  permissions(id: string): Promise<Array<string>>
+  can(id: string | undefined, permission: string): Promise<boolean>
+  /** Says which permissions a role has. `null` forgets the role. */
+  setRole(role: string, permissions: Array<string> | null): Promise<void>
+  listRoles(): Promise<Array<{ name: string; permissions: Array<string> }>>
+}
+
+export interface WorkflowRun {
+  id: string
+  workflow: string
+  status: "running" | "succeeded" | "failed" | "timed_out" | "cancelled"
+  output: unknown
+  error: string | undefined
+}
+
+export interface Workflows {
+  /** Returns at once, with the run's id. */
+  start(name: string, input?: unknown): Promise<string>
+  get(id: string): Promise<WorkflowRun | undefined>
 }

@@ -48,6 +48,10 @@ const serveFunctions = async (
   const [, name] = /^\/functions\/v1\/([^/]+)/.exec(path) ?? []
   if (name !== undefined && functions === undefined)
     throw new Refusal(404, "not_found", "The project has no functions.")
+  if (name === ".mail" && functions !== undefined) {
+    await (await import("../functions/triggers/inboundMail.ts")).receiveMail(functions, request, response)
+    return true
+  }
   const host = String(headers.host)
     .toLowerCase()
     .replace(/\.?(?::\d+)?$/, "")
@@ -99,7 +103,8 @@ export const servePublicApi = async (
     return use((project) => serveBroadcast(request, response, visit.settings, project))
   }
   const call = await toFetchRequest(request, url, isClients)
-  const fetch = (): Promise<Response> => use((project) => project.fetch(call, visit))
+  const fetch = (): Promise<Response> =>
+    use((project) => project.fetch(call, visit).finally(() => project.tellAlarm(response)))
   if (api === "/rest/v1") return sendAnswer(response, await fetch())
   const outbox = makeOutbox()
   return sendAnswer(response, outbox.settle(await currentMailer.run(outbox.add, fetch)))

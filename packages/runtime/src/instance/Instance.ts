@@ -34,12 +34,10 @@ export const startInstance = async (config: InstanceConfig, pool = new ProjectPo
 
   const admit = (request: IncomingMessage): { id: string; visit: Visit; use: UseProject } => {
     const { id, settings } = headers.read(request)
-    const limit = request.headers[Header.storageLimit]
-    return {
-      id,
-      visit: { settings, storageLimit: limit === undefined ? undefined : Number(limit) },
-      use: pool.admit(id, settings),
-    }
+    const numberIn = (header: string): number | undefined =>
+      header in request.headers ? Number(request.headers[header]) : undefined
+    const visit = { settings, storageLimit: numberIn(Header.storageLimit), mailsLeft: numberIn(Header.mailsLeft) }
+    return { id, visit, use: pool.admit(id, visit) }
   }
 
   /** The hub asks often, and once more before it lets the instance sleep. So it hears of work that no response told of. */

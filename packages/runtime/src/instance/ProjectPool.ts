@@ -1,6 +1,5 @@
-import type { ProjectSettings } from "@roosthub/core/protocol"
 import { join } from "node:path"
-import { Project, type UseProject } from "../project/Project.ts"
+import { Project, type UseProject, type Visit } from "../project/Project.ts"
 import { released } from "../project/refusals.ts"
 import { messageOf, Refusal } from "../Refusal.ts"
 import { Semaphore } from "../Semaphore.ts"
@@ -66,13 +65,13 @@ export class ProjectPool {
   }
 
   /** To be called as a request begins. Once the project has been closed, that request cannot open it again. */
-  admit(id: string, settings: ProjectSettings): UseProject {
-    this.#entries.get(id)?.project.noteSettings(settings)
+  admit(id: string, visit: Visit): UseProject {
+    this.#entries.get(id)?.project.noteVisit(visit)
     const generation = this.#generations.get(id)
     return async (work) => {
       if (this.#releases.has(id)) throw released()
       if (this.#closings.has(id) || this.#generations.get(id) !== generation) throw closed()
-      return this.#use(id, work)
+      return this.#use(id, visit, work)
     }
   }
 
@@ -102,8 +101,8 @@ export class ProjectPool {
   }
 
   /** If every open project is busy, the cap is passed until one is not. */
-  async #use<A>(id: string, work: (project: Project) => Promise<A>): Promise<A> {
-    const entry = this.#entries.get(id) ?? this.#makeEntry(id)
+  async #use<A>(id: string, visit: Visit, work: (project: Project) => Promise<A>): Promise<A> {
+    const entry = this.#entries.get(id) ?? this.#makeEntry(id, visit)
     this.#entries.delete(id)
     this.#entries.set(id, entry)
     entry.users += 1
@@ -120,7 +119,7 @@ export class ProjectPool {
     }
   }
 
-  #makeEntry(id: string): Entry {
+  #makeEntry(id: string, visit: Visit): Entry {
     const { engine, dataDir, migrationSeconds, statementSeconds, functionLimits } = this.#config
     const project = new Project(
       engine,
@@ -132,6 +131,7 @@ export class ProjectPool {
       },
       functionLimits,
     )
+    project.noteVisit(visit)
     const idleTimer = setTimeout(() => this.#closeIfUnused(id, entry), this.#config.idleSeconds * 1000).unref()
     const entry: Entry = { project, idleTimer, users: 0 }
     return entry

@@ -26,7 +26,9 @@ const bodyLimitMebibytes = 16
 
 const migrate = async (use: UseProject, request: IncomingMessage, response: ServerResponse): Promise<void> => {
   const migration = makeMigration(await readJson(request, MigrationRequest, bodyLimitMebibytes))
-  const [outcome] = await use(({ engine }) => engine.migrate([migration]))
+  const [outcome] = await use((project) =>
+    project.engine.migrate([migration]).finally(() => project.tellAlarm(response)),
+  )
   if (outcome?.isNew) log("info", `Applied migration "${outcome.migration.name}"`)
   sendJson(response, outcome?.isNew ? 201 : 200, outcome?.migration)
 }
@@ -55,7 +57,11 @@ const ring = async (project: Project, visit: Visit, response: ServerResponse): P
   await functions?.dispatcher.attend(gone.signal)
   // A project that was closed meanwhile may have work left.
   const alarm = functions === undefined ? Infinity : (project.alarm ?? 0)
-  sendJson(response, 200, { alarm: alarmHeader(alarm - Date.now()) } satisfies AlarmAnswer)
+  const hasErrands = project.alarm !== undefined && (functions?.errands.nextAt ?? Infinity) <= Date.now()
+  sendJson(response, 200, {
+    alarm: alarmHeader(alarm - Date.now()),
+    ...(hasErrands && { has_errands: true }),
+  } satisfies AlarmAnswer)
 }
 
 const callFunctions = async (
@@ -99,7 +105,11 @@ export const serveControl = async (
       return migrate(use, request, response)
     case `POST ${ControlPath.query}`: {
       const { sql } = await readJson(request, QueryRequest, bodyLimitMebibytes)
-      return sendJson(response, 200, await use(({ engine }) => engine.query(sql)))
+      return sendJson(
+        response,
+        200,
+        await use((project) => project.engine.query(sql).finally(() => project.tellAlarm(response))),
+      )
     }
     case `POST ${ControlPath.preparePostgres}`:
       return preparePostgres(use, response)

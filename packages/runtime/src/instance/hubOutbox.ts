@@ -15,7 +15,7 @@ export const hubOutbox = (request: IncomingMessage, response: ServerResponse): O
   let refused: Response | undefined
   return {
     add: (mail) => {
-      if (Header.mailUsedUp in request.headers) {
+      if (request.headers[Header.mailsLeft] === "0") {
         refused = refusal(429, "over_email_send_rate_limit", "The project has sent as much mail as it may in an hour.")
       } else if (encode([...mails, mail]).length > maxMailHeaderLength) {
         refused = refusal(400, "validation_failed", "The redirect URL is too long for a mail.")

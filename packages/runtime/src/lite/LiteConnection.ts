@@ -60,7 +60,7 @@ export class LiteConnection extends SqliteConnection<DatabaseSync> {
   }
 
   transact<Tables, A>(
-    caller: Caller,
+    caller: Caller | undefined,
     work: (db: Kysely<Tables>) => Promise<A>,
     commits: (result: A) => boolean,
   ): Promise<A> {

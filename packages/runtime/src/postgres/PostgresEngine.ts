@@ -1,4 +1,5 @@
 import type { AppliedMigration, ProjectSettings, QueryResult } from "@roosthub/core/protocol"
+import type { Kysely } from "kysely"
 import { AsyncLocalStorage } from "node:async_hooks"
 import { mkdir } from "node:fs/promises"
 import { join } from "node:path"
@@ -7,9 +8,10 @@ import { LiteApi } from "../lite/LiteApi.ts"
 import { type FunctionCall, type PostgresAccess, PostgresConnection } from "../lite/PostgresConnection.ts"
 import type { Caller } from "../project/Caller.ts"
 import type { Listener, PublishedTable } from "../project/changes.ts"
-import type { Engine, EngineOptions, Pinned, Transaction } from "../project/Engine.ts"
+import type { Engine, EngineOptions, OwnTables, Pinned, Transaction } from "../project/Engine.ts"
 import { lockFile, objectFolder, postgresFolder } from "../project/layout.ts"
 import { applyNew, type Migration, type MigrationOutcome } from "../project/Migration.ts"
+import type { OutboxSource } from "../project/outbox.ts"
 import type { SchemaInfo } from "../project/SchemaInfo.ts"
 import { SqlStateError } from "../project/SqlStateError.ts"
 import { messageOf, Refusal } from "../Refusal.ts"
@@ -95,6 +97,16 @@ export class PostgresEngine implements Engine {
         () => !isTrial,
       )
     })
+  }
+
+  administer<A>(work: (db: Kysely<OwnTables>) => Promise<A>): Promise<A> {
+    return this.#turns.take("postgres", (session) => session.transact([], () => work(kyselyOn(session))))
+  }
+
+  watch(sources: ReadonlyArray<OutboxSource>): Promise<void> {
+    const sql = `with dropped as (delete from roost.watched where source <> all ($1))
+      insert into roost.watched select unnest($1::text[]) on conflict do nothing`
+    return this.#turns.take("postgres", (session) => session.execute({ sql, values: [sources] }))
   }
 
   /** Measuring reads the size of each of some hundred files. */

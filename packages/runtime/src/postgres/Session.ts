@@ -31,6 +31,7 @@ export class Session {
   #hasFailed = false
   #login: Login | undefined
   #isWatched: boolean | undefined
+  #cause = ""
 
   constructor(thread: Thread) {
     this.thread = thread
@@ -65,6 +66,12 @@ export class Session {
   async watch(isWatched: boolean): Promise<void> {
     if (isWatched !== this.#isWatched) await this.run(`set roost.is_watched = ${isWatched}`, "listen roost")
     this.#isWatched = isWatched
+  }
+
+  /** What the outbox is to keep with the events that follow. */
+  async noteCause(cause: string): Promise<void> {
+    if (cause !== this.#cause) await this.run({ sql: "select set_config('roost.cause', $1, false)", values: [cause] })
+    this.#cause = cause
   }
 
   /** Begins with `opening`, and commits if `work` succeeds and `commits` agrees. */
@@ -106,5 +113,6 @@ export class Session {
     if (this.thread.ended.aborted) return
     await this.run("rollback", "reset role", "reset all", "close all", "deallocate all", "discard temp", "unlisten *")
     this.#isWatched = undefined
+    this.#cause = ""
   }
 }

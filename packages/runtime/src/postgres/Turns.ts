@@ -3,6 +3,7 @@ import { log } from "../instance/log.ts"
 import type { Listener } from "../project/changes.ts"
 import type { EngineOptions } from "../project/Engine.ts"
 import { postgresFolder } from "../project/layout.ts"
+import { currentCause } from "../project/outbox.ts"
 import { messageOf } from "../Refusal.ts"
 import { forgetChanges, tellChanges } from "./commits.ts"
 import { type Description, readDescription } from "./description.ts"
@@ -29,6 +30,7 @@ export class Turns {
     this.path = join(options.folder, postgresFolder)
     this.#postgres = new Postgres(this.path, (news) => {
       if (news === "rows") this.#hasChanges = true
+      else if (news === "events") options.onEvents?.()
       else this.#description = undefined
     })
   }
@@ -49,6 +51,7 @@ export class Turns {
       this.#onTurn()
       session.seconds = this.#options.migrationSeconds
       await this.#watch(session)
+      await session.noteCause(currentCause.getStore() ?? "")
       await session.logIn(login)
       session.seconds = seconds
       return session

@@ -74,7 +74,7 @@ const fill = async ({ sqlite }: Database, session: Session): Promise<void> => {
     await applyMigration(session, migration, { seconds: migrationSeconds, appliedAt: applied_at, skips })
   }
   const own =
-    "SELECT name FROM sqlite_schema WHERE type = 'table' AND name NOT GLOB 'sqlite_*' AND name NOT GLOB 'roost.*'"
+    "SELECT name FROM sqlite_schema WHERE type = 'table' AND name NOT GLOB 'sqlite_*' AND name NOT IN ('roost.catalog', 'roost.migrations')"
   // The rows have met their triggers and foreign keys already.
   await session.run("set session_replication_role = replica")
   for (const table of sqlite

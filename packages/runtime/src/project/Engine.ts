@@ -5,6 +5,7 @@ import type { Semaphore } from "../Semaphore.ts"
 import type { Caller } from "./Caller.ts"
 import type { Listener, PublishedTable } from "./changes.ts"
 import type { Migration, MigrationOutcome } from "./Migration.ts"
+import type { OutboxSource } from "./outbox.ts"
 import type { SchemaInfo } from "./SchemaInfo.ts"
 
 export interface EngineOptions {
@@ -15,6 +16,8 @@ export interface EngineOptions {
   readonly statementSeconds: number
   /** Bounds the heavy work of all projects together. */
   readonly migrators: Semaphore
+  /** Called when the outbox may have new rows. */
+  readonly onEvents?: () => void
 }
 
 export const defaultMigrationSeconds = 30
@@ -23,6 +26,12 @@ export const defaultStatementSeconds = 8
 
 /** The tables of Storage and Realtime. The engines spell booleans, lists and JSON differently, so rows are decoded. */
 export type SystemTables = Record<"storage.buckets" | "storage.objects" | "realtime.messages", Record<string, unknown>>
+
+/** The tables that only the runtime itself may use. */
+export type OwnTables = Record<
+  "auth.users" | "auth.identities" | "auth.sessions" | "auth.refresh_tokens" | "roost.outbox",
+  Record<string, unknown>
+>
 
 export interface Transaction {
   readonly db: Kysely<SystemTables>
@@ -47,6 +56,10 @@ export interface Engine {
   fetch(request: Request, settings: ProjectSettings, refusal?: Error): Promise<Response>
   /** Commits, unless `work` fails or this is a trial. The database serves nobody else meanwhile. */
   transact<A>(caller: Caller, work: (transaction: Transaction) => Promise<A>, isTrial?: boolean): Promise<A>
+  /** One transaction, for which no policy holds. */
+  administer<A>(work: (db: Kysely<OwnTables>) => Promise<A>): Promise<A>
+  /** From now on these are written to the outbox, and no others. It is stored, and makes the outbox if need be. */
+  watch(sources: ReadonlyArray<OutboxSource>): Promise<void>
   usedBytes(): Promise<number>
   /** The applied migrations, oldest first. */
   history(): Promise<ReadonlyArray<AppliedMigration>>

@@ -5,8 +5,10 @@ import { join } from "node:path"
 import { SqliteEngine } from "../database/SqliteEngine.ts"
 import type { Functions } from "../functions/Functions.ts"
 import type { FunctionLimits } from "../functions/limits.ts"
+import { log } from "../instance/log.ts"
 import { PostgresEngine } from "../postgres/PostgresEngine.ts"
 import type { Realtime } from "../realtime/Realtime.ts"
+import { messageOf } from "../Refusal.ts"
 import { ObjectFiles } from "../storage/ObjectFiles.ts"
 import type { Engine, EngineOptions, Pinned } from "./Engine.ts"
 import { functionsFile, historyFile, objectFolder } from "./layout.ts"
@@ -20,6 +22,8 @@ export interface Visit {
   readonly settings: ProjectSettings
   /** How many bytes the project may hold. */
   readonly storageLimit?: number | undefined
+  /** How many more mails it may send now. */
+  readonly mailsLeft?: number | undefined
 }
 
 /** One request's way to its project, which stays open while `work` runs. */
@@ -38,8 +42,12 @@ export class Project {
   #realtime: Realtime | undefined
   #functions: Functions | undefined
   #closedWith: Error | undefined
+  #visit: Visit | undefined
+  /** How many calls are opening the functions to tell them of events. */
+  #announcing = 0
 
-  constructor(engine: EngineName, options: EngineOptions, limits: FunctionLimits) {
+  constructor(engine: EngineName, given: EngineOptions, limits: FunctionLimits) {
+    const options = { ...given, onEvents: () => void this.#announce() }
     this.engine = engine === "postgres" ? new PostgresEngine(options) : new SqliteEngine(options)
     this.files = new ObjectFiles(join(options.folder, objectFolder), this.engine)
     this.folder = options.folder
@@ -48,12 +56,13 @@ export class Project {
 
   /** When it next has work, in epoch milliseconds. `undefined` until its functions are opened. */
   get alarm(): number | undefined {
-    return this.#closedWith === undefined ? this.#functions?.dispatcher.nextAt : undefined
+    if (this.#closedWith !== undefined) return undefined
+    return this.#announcing > 0 ? 0 : this.#functions?.dispatcher.nextAt
   }
 
   /** Whether a job is running, which no request may be waiting for. */
   get isWorking(): boolean {
-    return this.#functions?.dispatcher.isWorking === true
+    return this.#announcing > 0 || this.#functions?.dispatcher.isWorking === true
   }
 
   /** Answers a Data or Auth API request. */
@@ -70,7 +79,9 @@ export class Project {
 
   async realtime(): Promise<Realtime> {
     const { Realtime } = await import("../realtime/Realtime.ts")
-    return (this.#realtime ??= new Realtime(this.engine))
+    return (this.#realtime ??= new Realtime(this.engine, async (broadcast) =>
+      (await this.#presentFunctions())?.events.hear(broadcast),
+    ))
   }
 
   /** Makes their file if the project has none. */
@@ -101,8 +112,10 @@ export class Project {
   }
 
   /** Call it with each request's, before that can cause a change: a socket must not outlast the keys that it came with. */
-  noteSettings(settings: ProjectSettings): void {
-    this.#realtime?.noteSettings(settings)
+  noteVisit(visit: Visit): void {
+    this.#visit = visit
+    this.#functions?.note(visit)
+    this.#realtime?.noteSettings(visit.settings)
   }
 
   /** While `work` runs, no object's file is removed, so each that the copied database names is there. */
@@ -140,6 +153,22 @@ export class Project {
     const closing = this.engine.close(reason)
     this.#functions?.close(reason)
     return closing
+  }
+
+  async #presentFunctions(): Promise<Functions | undefined> {
+    return this.#functions ?? (this.#visit && this.functionsIfAny(this.#visit))
+  }
+
+  /** If this fails the events stay in the outbox, which is read whenever the functions are opened. */
+  async #announce(): Promise<void> {
+    this.#announcing++
+    try {
+      ;(await this.#presentFunctions())?.relay.wake()
+    } catch (error) {
+      if (this.#closedWith === undefined) log("error", `Events were not passed to their triggers: ${messageOf(error)}`)
+    } finally {
+      this.#announcing--
+    }
   }
 
   async #hasRoom(visit: Visit, limit: number): Promise<boolean> {

@@ -7,6 +7,13 @@ interface Place {
   readonly isPrivate: boolean
 }
 
+/** A broadcast as a trigger hears of it. `channel` has no prefix. */
+export interface Published extends Broadcast {
+  readonly channel: string
+  readonly isPrivate: boolean
+  readonly userId: string | null
+}
+
 const keyOf = ({ topic, isPrivate }: Place): string => `${isPrivate} ${topic}`
 
 const presenceOf = (members: ReadonlyArray<Pick<Member, "presenceKey" | "tracked">>): object => {

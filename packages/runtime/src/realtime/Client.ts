@@ -8,7 +8,7 @@ import { identify } from "../project/credentials.ts"
 import type { Engine } from "../project/Engine.ts"
 import { Refusal } from "../Refusal.ts"
 import { type Extension, mayWrite, readable } from "./access.ts"
-import type { Channels } from "./Channels.ts"
+import type { Channels, Published } from "./Channels.ts"
 import { parseFilter } from "./filter.ts"
 import type { Footprint } from "./Footprint.ts"
 import { maxNameBytes, type Message, type Version } from "./frames.ts"
@@ -22,6 +22,8 @@ export interface Common {
   readonly channels: Channels
   readonly backlog: Backlog
   readonly footprint: Footprint
+  /** Awaited before a broadcast is passed on. */
+  readonly record: (published: Published) => Promise<void>
 }
 
 const maxChannels = 100
@@ -214,6 +216,8 @@ export class Client {
   async #broadcast(member: Member, { event, payload = {}, persist }: typeof Sent.Type): Promise<void> {
     if (persist) throw notStored()
     await this.#checkWrite(member, "broadcast")
+    const { isPrivate, standing } = member
+    await this.#common.record({ channel: channelOf(member), isPrivate, event, payload, userId: standing.caller.userId })
     this.#common.channels.broadcast(member, { event, payload }, member)
   }
 

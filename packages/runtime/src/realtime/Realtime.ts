@@ -7,7 +7,7 @@ import type { Listener, Row } from "../project/changes.ts"
 import { callerOfKey } from "../project/credentials.ts"
 import type { Engine } from "../project/Engine.ts"
 import { Refusal } from "../Refusal.ts"
-import { Channels } from "./Channels.ts"
+import { Channels, type Published } from "./Channels.ts"
 import { Client, type Common } from "./Client.ts"
 import { Footprint } from "./Footprint.ts"
 import { type Member, topicPrefix } from "./Member.ts"
@@ -30,7 +30,7 @@ const haveSameKeys = (a: ProjectSettings, b: ProjectSettings): boolean =>
 
 /** One project's Realtime. Nothing of it is stored: a project with an open socket does not sleep. */
 export class Realtime {
-  readonly channels = new Channels()
+  readonly #channels = new Channels()
   readonly #common: Common
   readonly #clients = new Map<Peer, Client>()
   #settings: ProjectSettings | undefined
@@ -43,8 +43,8 @@ export class Realtime {
     },
   }
 
-  constructor(engine: Engine) {
-    this.#common = { engine, channels: this.channels, backlog: { bytes: 0 }, footprint: new Footprint() }
+  constructor(engine: Engine, record: Common["record"]) {
+    this.#common = { engine, channels: this.#channels, backlog: { bytes: 0 }, footprint: new Footprint(), record }
   }
 
   /** Ends when the socket has closed. */
@@ -68,6 +68,17 @@ export class Realtime {
     if (this.#clients.size === 0) this.#common.engine.listen(undefined)
   }
 
+  /** For a sender that has no socket. */
+  async publish(published: Published): Promise<void> {
+    await this.#common.record(published)
+    this.send(published)
+  }
+
+  /** To the subscribers alone. */
+  send({ channel, isPrivate, event, payload }: Published): void {
+    this.#channels.broadcast({ topic: topicPrefix + channel, isPrivate }, { event, payload })
+  }
+
   noteSettings(settings: ProjectSettings): void {
     if (settings === this.#settings) return
     this.#settings = settings
@@ -79,7 +90,7 @@ export class Realtime {
   }
 
   #subscribers(): ReadonlyArray<Member> {
-    return this.channels.all().filter(({ subscriptions }) => subscriptions.length > 0)
+    return this.#channels.all().filter(({ subscriptions }) => subscriptions.length > 0)
   }
 
   /** So that an app, which reads its data afresh when it has subscribed, does not go on with a gap. */
@@ -89,6 +100,6 @@ export class Realtime {
 
   #passOn({ topic, event, payload, extension, private: isPrivate }: Row): void {
     if (extension !== "broadcast" || typeof topic !== "string" || typeof event !== "string") return
-    this.channels.broadcast({ topic: topicPrefix + topic, isPrivate: isPrivate === true }, { event, payload })
+    this.#channels.broadcast({ topic: topicPrefix + topic, isPrivate: isPrivate === true }, { event, payload })
   }
 }

@@ -9,7 +9,6 @@ import type { Project } from "../project/Project.ts"
 import { Refusal } from "../Refusal.ts"
 import { mayWrite } from "./access.ts"
 import { Name, notStored } from "./Client.ts"
-import { topicPrefix } from "./Member.ts"
 
 const limitMebibytes = 1
 
@@ -56,9 +55,12 @@ export const serveBroadcast = async (
       `Unauthorized: You do not have permissions to write broadcast to this Channel topic: ${topic}`,
     )
   }
-  const { channels } = await project.realtime()
-  for (const { topic, event, payload = {}, private: isPrivate = false } of messages) {
-    channels.broadcast({ topic: topicPrefix + topic, isPrivate }, { event, payload })
-  }
+  const realtime = await project.realtime()
+  await Promise.all(
+    messages.map(({ topic, event, payload = {}, private: isPrivate = false }) =>
+      realtime.publish({ channel: topic, isPrivate, event, payload, userId: caller.userId }),
+    ),
+  )
+  project.tellAlarm(response)
   response.writeHead(202).end()
 }

@@ -41,13 +41,16 @@ const columnsOf = ({ list }: Transaction, given: typeof Settings.Type): Record<s
 /** The routes for objects have these where a bucket's name would be. */
 const reserved = new Set(["public", "authenticated", "sign", "info", "list", "list-v2", "upload"])
 
+export const checkBucketName = (id: string): void => {
+  if (/^\w[\w .-]{0,99}$/.test(id) && !reserved.has(id)) return
+  const rules = `1 to 100 letters, digits, spaces, "_", "." and "-", and none of ${[...reserved].join(", ")}`
+  throw invalid(`A bucket's name must be ${rules}`, "InvalidBucketName")
+}
+
 export const createBucket: Handler = async (call) => {
   const caller = await call.caller()
   const { name, id = name, ...settings } = await bodyOf(call, NewBucket)
-  if (!/^\w[\w .-]{0,99}$/.test(id) || reserved.has(id)) {
-    const rules = `1 to 100 letters, digits, spaces, "_", "." and "-", and none of ${[...reserved].join(", ")}`
-    throw invalid(`A bucket's name must be ${rules}`, "InvalidBucketName")
-  }
+  checkBucketName(id)
   await call.project.engine.transact(caller, (transaction) =>
     transaction.db
       .insertInto("storage.buckets")

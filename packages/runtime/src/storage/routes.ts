@@ -59,7 +59,9 @@ const serve = async (
   const { bucket = "", name = "" } = route.pattern.exec(line)?.groups ?? {}
   const caller = async () => ({ ...(await callerOfRequest(visit.settings, request)), operation: route.operation })
   const answer = await route.handle({ ...visit, request, response, project, bucket, name, caller })
-  if (answer !== undefined) sendJson(response, 200, answer)
+  if (answer === undefined) return
+  project.tellAlarm(response)
+  sendJson(response, 200, answer)
 }
 
 export const serveStorage: typeof serve = (request, ...rest) =>

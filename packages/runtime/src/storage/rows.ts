@@ -3,7 +3,8 @@ import * as Schema from "effect/Schema"
 import { isUuid } from "../project/uuid.ts"
 
 const Text = Schema.NullOr(Schema.String)
-const stored = <A extends Schema.Top>(schema: A) => Schema.NullOr(Schema.Union([Schema.fromJsonString(schema), schema]))
+export const stored = <A extends Schema.Top>(schema: A) =>
+  Schema.NullOr(Schema.Union([Schema.fromJsonString(schema), schema]))
 
 const BucketRow = Schema.Struct({
   id: Schema.String,
@@ -42,7 +43,7 @@ export interface Traits {
 }
 
 /** SQL can put anything in a row's metadata, so only what could be a header is read. */
-export const metadataText = ({ metadata }: ObjectRow, name: string): string | undefined => {
+export const metadataText = ({ metadata }: Pick<ObjectRow, "metadata">, name: string): string | undefined => {
   const value: unknown = typeof metadata === "object" && metadata !== null ? Reflect.get(metadata, name) : undefined
   return (typeof value === "string" || typeof value === "number") && /^[ -~]{1,300}$/.test(String(value))
     ? String(value)

@@ -14,6 +14,8 @@ export interface Target extends Location {
   readonly isUpsert: boolean
 }
 
+type Scene = Pick<Call, "project" | "storageLimit">
+
 export interface Particulars extends Traits {
   readonly userMetadata: unknown
 }
@@ -60,7 +62,7 @@ const writeRow = async (transaction: Transaction, target: Target, file: Written,
 
 /** Throws what the write would, before any bytes are taken. */
 export const rehearse = async (
-  { project }: Call,
+  { project }: Scene,
   target: Target,
   particulars: Particulars,
   size = 0,
@@ -90,7 +92,7 @@ async function* upTo(limit: number, bytes: AsyncIterable<Uint8Array>): AsyncGene
 }
 
 /** The answer to an upload or a copy. The database is free while the bytes arrive. */
-export const store = async (call: Call, target: Target, content: Content): Promise<{ Id: string; Key: string }> => {
+export const store = async (call: Scene, target: Target, content: Content): Promise<{ Id: string; Key: string }> => {
   const { engine, files } = call.project
   const bucket = await bucketOf(engine, target.bucket)
   await rehearse(call, target, content.particulars(), content.size)
@@ -111,7 +113,7 @@ export const store = async (call: Call, target: Target, content: Content): Promi
 }
 
 /** A commit may have gone through though it failed. If even that cannot be told, the next survey decides. */
-const removeUnlessNamed = async ({ project }: Call, target: Target, version: string): Promise<void> => {
+const removeUnlessNamed = async ({ project }: Scene, target: Target, version: string): Promise<void> => {
   const [found] = await Promise.allSettled([
     project.engine.transact(serviceRole, (transaction) => findObject(transaction, target)),
   ])

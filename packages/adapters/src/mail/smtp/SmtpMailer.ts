@@ -10,6 +10,9 @@ export interface Options {
 
 const timeoutMillis = 15_000
 
+/** As an object, an address is never parsed as a list. */
+const one = (address: string) => ({ name: "", address })
+
 export const layer = ({ url, from }: Options): Layer.Layer<Mailer> =>
   Layer.sync(Mailer, () => {
     const withLimits = new URL(Redacted.value(url))
@@ -18,11 +21,20 @@ export const layer = ({ url, from }: Options): Layer.Layer<Mailer> =>
     }
     const transport = createTransport(withLimits.href)
     return {
-      send: ({ to, subject, text }) =>
+      send: ({ to, alsoTo = [], cc = [], bcc = [], replyTo, subject, text, html }) =>
         Effect.asVoid(
           Effect.tryPromise({
-            // As an object, the address is never parsed as a list.
-            try: () => transport.sendMail({ from, to: { name: "", address: to }, subject, text }),
+            try: () =>
+              transport.sendMail({
+                from,
+                to: [to, ...alsoTo].map(one),
+                cc: cc.map(one),
+                bcc: bcc.map(one),
+                replyTo: replyTo === undefined ? undefined : one(replyTo),
+                subject,
+                text,
+                html,
+              }),
             catch: (error) =>
               new MailerError({ message: error instanceof Error ? error.message : "the SMTP server failed" }),
           }),

@@ -35,3 +35,31 @@ export const triggerHandlers = HttpApiBuilder.group(Api, "triggers", (handlers) 
     }),
   ),
 )
+
+export const queueHandlers = HttpApiBuilder.group(Api, "queues", (handlers) =>
+  Effect.map(makeFunctionCall, (call) =>
+    handlers.handleAll({
+      list: ({ params }) => call(params, "listQueues", {}),
+      send: ({ params, payload }) => call(params, "sendMessages", { name: params.name, ...payload }),
+      purge: ({ params }) => call(params, "purgeQueue", { name: params.name }),
+      listDeadLetters: ({ params, query }) => call(params, "listDeadLetters", query),
+      replayDeadLetters: ({ params, payload }) => call(params, "replayDeadLetters", payload),
+      discardDeadLetters: ({ params, payload }) => call(params, "discardDeadLetters", payload),
+    }),
+  ),
+)
+
+export const workflowHandlers = HttpApiBuilder.group(Api, "workflows", (handlers) =>
+  Effect.map(makeFunctionCall, (call) =>
+    handlers.handleAll({
+      save: ({ params, payload }) => call(params, "saveWorkflow", payload),
+      list: ({ params }) => call(params, "listWorkflows", {}),
+      get: ({ params }) => call(params, "getWorkflow", { name: params.name }),
+      delete: ({ params }) => Effect.asVoid(call(params, "removeWorkflow", { name: params.name })),
+      start: ({ params, payload }) => call(params, "startWorkflow", { name: params.name, ...payload }),
+      listRuns: ({ params, query }) => call(params, "listWorkflowRuns", query),
+      getRun: ({ params }) => call(params, "getWorkflowRun", { id: params.run_id }),
+      cancel: ({ params }) => call(params, "cancelWorkflowRun", { id: params.run_id }),
+    }),
+  ),
+)

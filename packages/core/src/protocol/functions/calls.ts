@@ -1,5 +1,8 @@
 import * as Schema from "effect/Schema"
+import { atMost, Name } from "./checks.ts"
 import { Deployment, NewDeployment } from "./deployments.ts"
+import { Errand, ErrandOutcome, maxErrandsAtOnce } from "./errands.ts"
+import { Count, DeadLetter, DeadLetterChoice, DeadLetterQuery, NewMessages, Queue, SentMessages } from "./queues.ts"
 import { FunctionRun, RunQuery, RunSummary, TestRequest, TestResult } from "./runs.ts"
 import {
   FunctionChanges,
@@ -10,6 +13,15 @@ import {
   VersionWithSource,
 } from "./scripts.ts"
 import { NewTrigger, Trigger, TriggerChanges } from "./triggers.ts"
+import {
+  NewWorkflow,
+  NewWorkflowRun,
+  WorkflowInfo,
+  WorkflowRun,
+  WorkflowRunQuery,
+  WorkflowRunSummary,
+  WorkflowWithSource,
+} from "./workflows.ts"
 
 const name = Schema.String
 const id = Schema.String
@@ -46,6 +58,22 @@ const calls = {
   addTrigger: call(NewTrigger.fields, Trigger),
   updateTrigger: call({ id, ...TriggerChanges.fields }, Trigger),
   removeTrigger: call({ id }, Schema.Null),
+  listQueues: call({}, pageOf(Queue)),
+  sendMessages: call({ name: Name, ...NewMessages.fields }, SentMessages),
+  purgeQueue: call({ name }, Count),
+  listDeadLetters: call(DeadLetterQuery.fields, pageOf(DeadLetter)),
+  replayDeadLetters: call(DeadLetterChoice.fields, Count),
+  discardDeadLetters: call(DeadLetterChoice.fields, Count),
+  listWorkflows: call({}, pageOf(WorkflowInfo)),
+  getWorkflow: call({ name }, WorkflowWithSource),
+  saveWorkflow: call(NewWorkflow.fields, WorkflowWithSource),
+  removeWorkflow: call({ name }, Schema.Null),
+  startWorkflow: call({ name, ...NewWorkflowRun.fields }, WorkflowRun),
+  listWorkflowRuns: call(WorkflowRunQuery.fields, pageOf(WorkflowRunSummary)),
+  getWorkflowRun: call({ id }, WorkflowRun),
+  cancelWorkflowRun: call({ id }, WorkflowRun),
+  takeErrands: call({}, atMost(maxErrandsAtOnce, Errand)),
+  settleErrands: call({ outcomes: Schema.Array(ErrandOutcome) }, Schema.Null),
   types: call({}, Schema.Struct({ typescript: Schema.String })),
 }
 

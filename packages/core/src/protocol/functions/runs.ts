@@ -4,7 +4,17 @@ import { between, matching } from "./checks.ts"
 import { routeMethods, ScriptName, Source } from "./scripts.ts"
 
 export const runStatuses = ["succeeded", "failed", "timed_out"] as const
-export const invocationTypes = ["http", "test", "invoke", "async", "cron"] as const
+export const invocationTypes = [
+  "http",
+  "test",
+  "invoke",
+  "async",
+  "cron",
+  "trigger",
+  "queue",
+  "workflow",
+  "interceptor",
+] as const
 export type InvocationType = (typeof invocationTypes)[number]
 
 export const RecordId = matching(/^[\da-f-]{1,36}$/, "must be an id")

@@ -5,7 +5,21 @@ import { atMost, between, matching } from "./checks.ts"
 export const maxSourceLength = 1024 * 1024
 export const maxTimeoutSeconds = 300
 
-export const serviceNames = ["kv", "docs", "db", "secrets", "http", "invoke"] as const
+export const serviceNames = [
+  "kv",
+  "docs",
+  "db",
+  "secrets",
+  "http",
+  "invoke",
+  "queue",
+  "files",
+  "s3",
+  "pubsub",
+  "email",
+  "users",
+  "workflows",
+] as const
 export type ServiceName = (typeof serviceNames)[number]
 
 export const accessLevels = ["public", "key", "user", "secret_key"] as const

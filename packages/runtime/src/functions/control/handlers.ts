@@ -5,7 +5,6 @@ import {
   type FunctionInfo,
   type FunctionWithSource,
   type InputOf,
-  type OutputOf,
 } from "@roosthub/core/protocol/functions"
 import { readFile } from "node:fs/promises"
 import type { IncomingMessage } from "node:http"
@@ -14,10 +13,14 @@ import { builtFile } from "../../programs.ts"
 import { missing } from "../faults.ts"
 import type { Functions } from "../Functions.ts"
 import { isoTime } from "../ids.ts"
+import { onlyPage } from "../paging.ts"
 import { compileScript } from "../scripts/compileScript.ts"
 import { deploy } from "../scripts/deploy.ts"
 import type { Script } from "../scripts/Script.ts"
+import type { Handlers } from "./Answering.ts"
 import { testRun } from "./testRun.ts"
+import { triggerCalls } from "./triggerCalls.ts"
+import { workflowCalls } from "./workflowCalls.ts"
 
 const bodyLimitMebibytes = 16
 
@@ -44,27 +47,20 @@ const save = async (
   return get(functions, { name })
 }
 
-const onlyPage = <A>(items: ReadonlyArray<A>) => ({ items, next_cursor: null })
-
-const done = (functions: Functions, work: () => void): null => (functions.change(work), null)
-
-type Handlers = {
-  readonly [Call in FunctionCall]: (
-    functions: Functions,
-    input: InputOf<Call>,
-  ) => OutputOf<Call> | Promise<OutputOf<Call>>
-}
-
 const handlers: Handlers = {
   list: (functions) => onlyPage(Array.from(functions.scripts.all.values(), (script) => present(functions, script))),
   get,
   save: (functions, input) => save(functions, input),
   update: (functions, input) => save(functions, input, true),
-  remove: (functions, { name }) =>
-    done(functions, () => {
-      functions.triggers.replace(name, [])
+  remove: async (functions, { name }) => {
+    ;(await functions.workflows).definitions.expectUnused("function", name)
+    functions.change(() => {
+      functions.triggers.replace(new Map([[name, []]]))
       functions.scripts.remove(name)
-    }),
+    })
+    await functions.relay.update()
+    return null
+  },
   deploy: async (functions, input) => {
     await functions.project.expectRoom(functions.visit)
     return deploy(functions, input, input)
@@ -76,11 +72,8 @@ const handlers: Handlers = {
   test: testRun,
   listRuns: ({ history }, query) => history.list(query),
   getRun: ({ history }, { id }) => history.get(id),
-  listTriggers: ({ triggers }) => onlyPage(triggers.all.map((trigger) => triggers.present(trigger))),
-  addTrigger: (functions, input) => functions.triggers.present(functions.change(() => functions.triggers.add(input))),
-  updateTrigger: (functions, { id, is_enabled }) =>
-    functions.triggers.present(functions.change(() => functions.triggers.setEnabled(id, is_enabled))),
-  removeTrigger: (functions, { id }) => done(functions, () => functions.triggers.remove(id)),
+  ...triggerCalls,
+  ...workflowCalls,
   types: async () => ({ typescript: await readFile(builtFile("functions/sdk.d.ts"), "utf8") }),
 }
 

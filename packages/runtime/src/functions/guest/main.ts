@@ -4,12 +4,15 @@ import type { Answer, Context } from "../sdk.ts"
 import { fromBody, toBody } from "./bodies.ts"
 import { makeDb } from "./db.ts"
 import { base64, encodingGlobals, hashes, hex, nextDouble, random } from "./encoding.ts"
+import { files, s3 } from "./files.ts"
 import { call, callWithBytes, native, settle } from "./host.ts"
 import { fetchThrough, http } from "./http.ts"
 import { console, log, show } from "./log.ts"
+import { email, pubsub, queue, workflows } from "./messages.ts"
 import { docs, kv } from "./stores.ts"
 import { retry, timerGlobals } from "./timers.ts"
 import { Headers, URL, URLSearchParams } from "./urls.ts"
+import { users } from "./users.ts"
 
 Object.assign(globalThis, encodingGlobals, timerGlobals, { console, URL, URLSearchParams, Headers })
 Object.assign(globalThis, { fetch: fetchThrough("http.request") })
@@ -27,6 +30,13 @@ const ctx = {
   db: makeDb(),
   secrets: { get: (name) => native("secret", [name]) },
   http,
+  queue,
+  files,
+  s3,
+  pubsub,
+  email,
+  users,
+  workflows,
   base64,
   hex,
   random,

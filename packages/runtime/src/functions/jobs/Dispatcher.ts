@@ -10,7 +10,7 @@ export interface Lane {
   /** How many of its jobs may run at once. */
   readonly concurrency: number
   /** Gives what to write when it is done, which must remove the job or put it back. */
-  readonly perform: (job: Job) => Promise<() => void>
+  readonly perform: (job: Job) => Promise<() => unknown>
 }
 
 const busyPauseMillis = 250
@@ -38,15 +38,19 @@ export class Dispatcher {
   }
 
   get isWorking(): boolean {
-    return this.#runningInAll > 0
+    return this.#runningInAll > 0 || this.#functions.relay.isWorking
   }
 
   /** When there next is work, in epoch milliseconds. */
   get nextAt(): number {
     if (this.isWorking) return 0
-    const { jobs, lanes, triggers } = this.#functions
-    this.#nextAt ??= Math.min(triggers.nextTick(), ...lanes.map(({ name }) => jobs.nextDue(name)))
-    return Math.max(this.#nextAt, this.#pausedUntil)
+    const { jobs, lanes, triggers, errands, relay } = this.#functions
+    this.#nextAt ??= Math.min(triggers.nextTick(), errands.nextAt, ...lanes.map(({ name }) => jobs.nextDue(name)))
+    return Math.max(Math.min(this.#nextAt, relay.nextAt), this.#pausedUntil)
+  }
+
+  get isStopped(): boolean {
+    return this.#stopping.signal.aborted
   }
 
   /** Call it after any change to jobs or triggers. */
@@ -64,18 +68,19 @@ export class Dispatcher {
       .finally(() => this.#events.emit("change"))
   }
 
-  /** Returns once nothing is due, or after some seconds. */
+  /** Returns once nothing is due or the hub has an errand, or after some seconds. */
   async attend(gone: AbortSignal): Promise<void> {
     const signal = AbortSignal.any([gone, this.#stopping.signal, AbortSignal.timeout(sliceMillis)])
     this.look()
-    await this.#until(() => this.nextAt - Date.now() > lingerMillis, signal)
+    const isNear = (at: number): boolean => at - Date.now() <= lingerMillis
+    await this.#until(() => !isNear(this.nextAt) || isNear(this.#functions.errands.nextAt), signal)
   }
 
   /** Starts no more jobs, and waits for those that are running. */
   async stop(graceMillis = 0): Promise<void> {
     this.#stopping.abort()
     clearTimeout(this.#timer)
-    if (this.isWorking && graceMillis > 0) await this.#until(() => !this.isWorking, AbortSignal.timeout(graceMillis))
+    if (graceMillis > 0) await this.#until(() => this.#runningInAll === 0, AbortSignal.timeout(graceMillis))
   }
 
   async #until(condition: () => boolean, signal: AbortSignal): Promise<void> {

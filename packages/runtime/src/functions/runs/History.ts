@@ -3,6 +3,7 @@ import { log } from "../../instance/log.ts"
 import { messageOf } from "../../Refusal.ts"
 import { missing } from "../faults.ts"
 import { historyLayout } from "../layouts.ts"
+import { pageOf, positionOf } from "../paging.ts"
 import { Store } from "../Store.ts"
 
 const maxRuns = 10_000
@@ -48,7 +49,7 @@ export class History {
         AND root_id = coalesce(?5, root_id)
         AND (?6 = '' OR instr(lower(summary || replace(details, '\\', '')), lower(replace(?6, '\\', ''))))
       ORDER BY position DESC LIMIT ?7`,
-      Number(cursor ?? Number.MAX_SAFE_INTEGER),
+      positionOf(cursor),
       Date.now() - keptMillis,
       only.function ?? null,
       only.status ?? null,
@@ -56,8 +57,7 @@ export class History {
       search,
       limit + 1,
     )
-    const items = rows.slice(0, limit).map(({ summary }): RunSummary => JSON.parse(summary))
-    return { items, next_cursor: rows.length > limit ? String(rows[limit - 1]?.position) : null }
+    return pageOf(rows, limit, ({ summary }): RunSummary => JSON.parse(summary))
   }
 
   get(id: string): FunctionRun {

@@ -1,6 +1,7 @@
 import type { InvocationType } from "@roosthub/core/protocol/functions"
 import { randomUUID } from "node:crypto"
 import type { Caller } from "../../project/Caller.ts"
+import { Refusal } from "../../Refusal.ts"
 import type { Body, GuestRequest } from "../sandbox/messages.ts"
 import type { Text } from "../scripts/compileScript.ts"
 import type { TriggerEvent } from "../sdk.ts"
@@ -24,6 +25,14 @@ export const freshCause = (request_id: string = randomUUID(), trace_id = randomU
   trace_id,
 })
 
+export const tooDeep = (): Refusal =>
+  new Refusal(409, "depth_limit", `A chain may have ${maxDepth} runs, and this one has them.`)
+
+export const checkDepth = (cause: Cause): Cause => {
+  if (cause.depth >= maxDepth) throw tooDeep()
+  return cause
+}
+
 export interface Invocation {
   readonly name: string
   readonly type: InvocationType
@@ -32,6 +41,12 @@ export interface Invocation {
   readonly request: Omit<GuestRequest, "user">
   readonly bytes?: Uint8Array | undefined
   readonly event?: TriggerEvent | undefined
+  /** For an interceptor. */
+  readonly intercepted?:
+    | { readonly operation: string; readonly data: unknown; readonly intercepted_function: string }
+    | undefined
+  /** Whether it is an interceptor, or one waits for it. What it does is not intercepted. */
+  readonly isIntercepting?: boolean | undefined
   /** If it was promised beforehand. */
   readonly id?: string | undefined
   /** Shortens the function's own timeout. */

@@ -2,6 +2,7 @@ import type { LogLine, RunDetails, RunSummary } from "@roosthub/core/protocol/fu
 import { log } from "../../instance/log.ts"
 import type { Caller } from "../../project/Caller.ts"
 import type { Visit } from "../../project/Project.ts"
+import { overLimit } from "../faults.ts"
 import type { Functions } from "../Functions.ts"
 import { isoTime, newId } from "../ids.ts"
 import { type Failure, type GuestInput, type Logged, maxLogLength, type Program } from "../sandbox/messages.ts"
@@ -34,13 +35,12 @@ export class Run {
   readonly mask: Mask
   /** How many requests it has sent out. */
   requests = 0
-  /** Of the answers to those, how many bytes are being read. */
-  incomingBytes = 0
   readonly #startedAt = Date.now()
   readonly #began = performance.now()
   readonly #logs: Array<LogLine> = []
   #loggedLength = 0
   #hasEnded = false
+  #incomingBytes = 0
   #ending: AbortController | undefined
 
   constructor(functions: Functions, script: Script, invocation: Invocation) {
@@ -65,7 +65,7 @@ export class Run {
   }
 
   get program(): Program {
-    const { name, type, cause, caller, request, bytes, event, draft } = this.invocation
+    const { name, type, cause, caller, request, bytes, event, intercepted, draft } = this.invocation
     const { id, settings } = this.script
     const fields = {
       execution_id: this.id,
@@ -77,6 +77,7 @@ export class Run {
       parent_execution_id: cause.parent_id,
       root_execution_id: cause.root_id ?? this.id,
       event,
+      ...intercepted,
     }
     const input: GuestInput = { entry: name, fields, request: { ...request, user: userOf(caller) } }
     const modules = this.functions.scripts.link(draft?.imports.map((it) => it.name) ?? [name])
@@ -90,6 +91,15 @@ export class Run {
       memoryMebibytes: settings.memory_mb,
       secrets,
     }
+  }
+
+  /** Counts bytes that are being read for it against its memory, until the result is disposed of. */
+  receiving(bytes: number): Disposable {
+    const { memory_mb } = this.script.settings
+    if (this.#incomingBytes + bytes > memory_mb * 1024 * 1024)
+      throw overLimit(`The answers that a run waits for may be as large as its ${memory_mb} MB of memory.`)
+    this.#incomingBytes += bytes
+    return { [Symbol.dispose]: () => void (this.#incomingBytes -= bytes) }
   }
 
   /** Also goes to the project's log, which can be read while it sleeps. */
@@ -109,12 +119,13 @@ export class Run {
   end(result: Result): readonly [RunSummary, RunDetails] {
     this.#hasEnded = true
     this.#ending?.abort(hasEnded())
-    const { name, type, cause, request, bytes, event, draft } = this.invocation
+    const { name, type, cause, request, bytes, event, intercepted, draft } = this.invocation
     const [answer, failure] = "answer" in result ? [result.answer] : [undefined, result.failure]
     const status_code = answer?.statusCode ?? 500
     const error = failure ? this.#clean(failure.message) : status_code >= 500 ? `It answered ${status_code}.` : null
     if (error !== null) log("error", `${name}: The run ${this.id} failed. ${error}`)
-    const body = event === undefined ? request.body : ({ format: "json", text: JSON.stringify(event) } as const)
+    const told = intercepted ?? (type === "workflow" ? undefined : event)
+    const body = told === undefined ? request.body : ({ format: "json", text: JSON.stringify(told) } as const)
     const summary: RunSummary = {
       id: this.id,
       function_name: name,

@@ -43,11 +43,13 @@ export class Runner {
 
   /** It throws if the run cannot begin, or the project is closed. What the function does is in the outcome. */
   async run(invocation: Invocation): Promise<Outcome> {
-    const { scripts, history, limits } = this.#functions
+    const { scripts, history, errands, limits } = this.#functions
     if (this.#closedWith !== undefined) throw this.#closedWith
     const run = new Run(this.#functions, scripts.get(invocation.name, "function"), invocation)
     // However busy its siblings are, a project can have one run.
-    if (this.#runs.size >= limits.maxRuns || (this.#runs.size > 0 && runsInAll >= 2 * limits.maxRuns))
+    const isFull = this.#runs.size >= limits.maxRuns || (this.#runs.size > 0 && runsInAll >= 2 * limits.maxRuns)
+    // A run has one interceptor at a time, and must not be denied for want of room for it.
+    if (isFull && invocation.type !== "interceptor")
       throw new Refusal(503, busyCode, "The project is running as many functions as it may. Try again.")
     this.#runs.set(run, undefined)
     runsInAll++
@@ -56,6 +58,10 @@ export class Runner {
       if (this.#closedWith !== undefined) throw this.#closedWith
       const [summary, details] = run.end(result)
       history.add(summary, details)
+      if (summary.error !== null && invocation.type !== "test" && invocation.abandoned?.aborted !== true)
+        errands.noteFailure(
+          `The run ${run.id} of "${invocation.name}" failed. See: roost functions logs ${invocation.name}`,
+        )
       return { ...result, summary, details }
     } finally {
       this.#runs.delete(run)

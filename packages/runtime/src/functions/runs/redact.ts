@@ -1,5 +1,6 @@
 /** Keeps credentials out of what is recorded of a run. */
 import type { ProjectSettings } from "@roosthub/core/protocol"
+import type * as Schema from "effect/Schema"
 import type { Body } from "../sandbox/messages.ts"
 
 export type Mask = (text: string) => string
@@ -104,3 +105,13 @@ export const redactBody = ({ format, text }: Body, bytes: Uint8Array | undefined
   const start = text?.slice(0, room) ?? new TextDecoder().decode(bytes?.subarray(0, room))
   return redactNamed(shorten(mask(start), maxBodyLength))
 }
+
+export const redactJsonText = (text: string, mask: Mask): string =>
+  redactBody({ format: "json", text }, undefined, mask)
+
+/** Whole, and still JSON. */
+export const redactValue = (json: string, mask: Mask): Schema.Json =>
+  JSON.parse(json, (name, value: unknown) => {
+    if (value !== null && typeof value !== "boolean" && sensitive.test(name)) return hidden
+    return typeof value === "string" ? mask(value) : value
+  })

@@ -6,11 +6,15 @@ import {
   manifestFile,
   type NewDeployment,
   ScriptName,
+  workflowOfFile,
+  NewWorkflow,
 } from "@roosthub/core/protocol/functions"
 import { parseDocument } from "yaml"
 import { messageOf } from "../../Refusal.ts"
 import { decoder, invalid } from "../faults.ts"
 import type { Functions } from "../Functions.ts"
+import { compileFilter } from "../services/filter.ts"
+import { type Parsed, parseWorkflow } from "../workflows/parseWorkflow.ts"
 import { compileScript } from "./compileScript.ts"
 import type { Edit } from "./drafts.ts"
 import type { Saving } from "./Scripts.ts"
@@ -30,7 +34,8 @@ const parseManifest = (text = "{}"): unknown => {
 }
 
 const editOf = async (path: string, source: string): Promise<Edit> => {
-  if (!isDeployed(path)) throw invalid("files", "is not a .ts or .js file", { subject: path.slice(0, 200) })
+  if (!isDeployed(path))
+    throw invalid("files", "is not a .ts, .js or .workflow.yaml file", { subject: path.slice(0, 200) })
   const name = decoder(ScriptName, path.slice(0, 200))(path.replace(/\.\w+$/, ""))
   const text = await compileScript(name, source, path)
   return {
@@ -39,6 +44,18 @@ const editOf = async (path: string, source: string): Promise<Edit> => {
     kind: text.exports.includes("default") && !/^_|\//.test(name) ? "function" : "module",
     settings: {},
   }
+}
+
+const readWorkflows = async ({ pacer }: Functions, files: NewDeployment["files"]): Promise<ReadonlyArray<Parsed>> => {
+  const found = new Map<string, Parsed>()
+  for (const [path, text] of Object.entries(files)) {
+    const given = workflowOfFile(path)
+    if (given === undefined) continue
+    const { name, source } = decoder(NewWorkflow, path.slice(0, 200))({ name: given.split("/").at(-1), source: text })
+    if (found.has(name)) throw invalid("files", "has the same name as another workflow", { subject: path })
+    found.set(name, await pacer.run(`Reading ${path}`, () => parseWorkflow(name, source, path), 2000))
+  }
+  return [...found.values()]
 }
 
 /** A file at the top that has a default export is a function, unless its name begins with `_`. The rest are modules. */
@@ -56,6 +73,7 @@ export const deploy = async (
   )
   const edits = new Map<string, Edit>()
   for (const [path, source] of Object.entries(sources)) {
+    if (workflowOfFile(path) !== undefined) continue
     const edit = await editOf(path, source)
     if (edits.has(edit.name)) throw invalid("files", "has the same name as another file", { subject: path })
     const { triggers: _, ...settings } = manifest.get(edit.name) ?? {}
@@ -65,16 +83,24 @@ export const deploy = async (
   if (unknown !== undefined)
     throw invalid("files", `names "${unknown.slice(0, 100)}", which has no file`, { subject: manifestFile })
 
+  const rules = new Map([...manifest].flatMap(([name, { triggers }]) => (triggers ? [[name, triggers] as const] : [])))
+  for (const { filter = {} } of [...rules.values()].flat()) compileFilter(filter)
+  const [parsed, workflows] = [await readWorkflows(functions, sources), await functions.workflows]
+
   const { scripts, triggers } = functions
-  const changed = functions.change(() => {
-    for (const name of prunes ? [...scripts.all.keys()] : []) {
-      if (edits.get(name)?.kind === scripts.get(name).kind) continue
-      triggers.replace(name, [])
-      scripts.remove(name, () => true)
-    }
-    const saved = new Set(scripts.save([...edits.values()], saving))
-    for (const [name, entry] of manifest) if (entry.triggers && triggers.replace(name, entry.triggers)) saved.add(name)
-    return saved
+  const prune = (): void => {
+    for (const { name } of workflows.definitions.list())
+      if (!parsed.some((each) => each.name === name)) workflows.remove(name)
+    const gone = [...scripts.all.values()].filter(({ name, kind }) => edits.get(name)?.kind !== kind)
+    triggers.replace(new Map(gone.map(({ name }) => [name, []])))
+    for (const { name } of gone) scripts.remove(name, () => true)
+  }
+  const [changed, changedWorkflows] = functions.change(() => {
+    if (prunes) prune()
+    return [
+      new Set([...scripts.save([...edits.values()], saving), ...triggers.replace(rules)]),
+      workflows.definitions.save(parsed),
+    ]
   })
   const items = [...edits.keys()].toSorted().map((name) => {
     const script = scripts.get(name)
@@ -86,5 +112,10 @@ export const deploy = async (
       url: functions.urlOf(script),
     }
   })
-  return { items }
+  const ofWorkflows = parsed.map(({ name }) => {
+    const { version } = workflows.definitions.row(name)
+    return { name, kind: "workflow", version, is_changed: changedWorkflows.has(name), url: null }
+  })
+  await functions.relay.update()
+  return { items: [...items, ...ofWorkflows] }
 }

@@ -1,8 +1,9 @@
 /** The parts of the SDK that reach a project. Whatever a script passes is checked here. */
-import { between, matching } from "@roosthub/core/protocol/functions"
+import { between, Key, type ServiceName } from "@roosthub/core/protocol/functions"
 import * as Schema from "effect/Schema"
 import { decoder, overLimit } from "../faults.ts"
 import type { Run } from "../runs/Run.ts"
+import type { operations } from "./operations.ts"
 
 /** An answer with a binary part. */
 export class WithBytes {
@@ -18,7 +19,7 @@ export class WithBytes {
 export type Operation = (run: Run, input: unknown, bytes: Uint8Array | undefined) => Promise<unknown>
 
 /** Its operations, by name. */
-export type Service = Readonly<Record<string, Operation>>
+export type Service<Name extends ServiceName> = Readonly<Record<(typeof operations)[Name][number], Operation>>
 
 export const operation = <const Fields extends Readonly<Record<string, Schema.Decoder<unknown>>>>(
   fields: Fields,
@@ -29,9 +30,9 @@ export const operation = <const Fields extends Readonly<Record<string, Schema.De
   return (run, input, bytes) => serve(run, decode(input), bytes)
 }
 
-export const Name = matching(/^[\w.:-]{1,100}$/, "must be 1 to 100 letters, digits, _, -, . and :")
-export const Key = matching(/^[^\0\p{Cs}]{1,512}$/u, "must be 1 to 512 characters")
 export const Fields = Schema.Record(Schema.String, Schema.Unknown)
+
+export const Prefix = Schema.optionalKey(Schema.Union([Schema.Literal(""), Key]))
 
 export const paging = { limit: Schema.optionalKey(between(1, 1000)), cursor: Schema.optionalKey(Key) }
 

@@ -20,7 +20,7 @@ const credentialsOf = async ({ visit: { settings }, invocation: { caller } }: Ru
   }
 }
 
-export const db: Service = {
+export const db: Service<"db"> = {
   request: operation(
     { ...requestFields, as_service: Schema.Boolean },
     async (run, { method, body, ...input }, bytes) => {

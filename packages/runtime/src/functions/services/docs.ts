@@ -1,11 +1,13 @@
+import { Key, Name } from "@roosthub/core/protocol/functions"
 import * as Schema from "effect/Schema"
 import { Refusal } from "../../Refusal.ts"
 import { conflict, decoder, invalid } from "../faults.ts"
 import { isoTime, newId } from "../ids.ts"
 import type { Run } from "../runs/Run.ts"
+import { changeOf } from "../triggers/Events.ts"
 import { countDocs, queryDocs } from "./docQueries.ts"
 import { checkSchema, objectionOf } from "./docSchemas.ts"
-import { boundedJson, expectRoom, Fields, Key, Name, operation, paging, type Service } from "./Service.ts"
+import { boundedJson, expectRoom, Fields, operation, paging, type Service } from "./Service.ts"
 
 type Doc = Readonly<Record<string, unknown>>
 
@@ -50,6 +52,7 @@ const put = (run: Run, collection: string, id: string, given: Doc, check?: Check
     id,
     json,
   )
+  run.functions.events.emit({ service: "docs", collection, key: id, ...changeOf(before, doc) }, run.asCause)
   return doc
 }
 
@@ -59,7 +62,7 @@ const checkNames = (fields: Doc): void => {
   if (name !== undefined) throw invalid(name.slice(0, 100), "a field's name may not begin with $ or have a dot in it")
 }
 
-export const docs: Service = {
+export const docs: Service<"docs"> = {
   create: operation({ collection: Name, doc: Fields }, async (run, { collection, doc }) => {
     const id = decodeId(doc["id"] ?? newId())
     checkNames(doc)
@@ -86,9 +89,13 @@ export const docs: Service = {
   ),
 
   delete: operation(place, (run, { collection, id }) =>
-    run.functions.store.write(
-      () => run.functions.store.run("DELETE FROM docs WHERE collection = ? AND id = ?", collection, id) > 0,
-    ),
+    run.functions.store.write(() => {
+      const before = find(run, collection, id)
+      if (before === undefined) return false
+      run.functions.store.run("DELETE FROM docs WHERE collection = ? AND id = ?", collection, id)
+      run.functions.events.emit({ service: "docs", collection, key: id, ...changeOf(before, undefined) }, run.asCause)
+      return true
+    }),
   ),
 
   query: operation({ collection: Name, filter: Fields, sort: Schema.optionalKey(Key), ...paging }, queryDocs),

@@ -3,8 +3,8 @@ import { between, matching } from "@roosthub/core/protocol/functions"
 import * as Result from "effect/Result"
 import * as Schema from "effect/Schema"
 import { formatOf } from "../bodies.ts"
-import { overLimit } from "../faults.ts"
-import { SentBody } from "../runs/Answer.ts"
+import { invalid, overLimit } from "../faults.ts"
+import { contentTypes, SentBody } from "../runs/Answer.ts"
 import { WithBytes } from "./Service.ts"
 
 const maxBodyMebibytes = 10
@@ -48,4 +48,20 @@ export const present = ({ bytes, ...head }: Received): WithBytes => {
   const format = formatOf(type, bytes.length)
   const body = format === "multipart" ? { format: "bytes" } : { format, text: inOtherCharset(type, bytes) }
   return new WithBytes({ ...head, body }, bytes)
+}
+
+/** What `put` is given, for Storage and for S3. */
+export const fileFields = {
+  body: SentBody,
+  content_type: Schema.optionalKey(matching(/^[ -~]{1,255}$/, "must be 1 to 255 ASCII characters")),
+}
+
+export const fileOf = (
+  { body, content_type }: Schema.Struct<typeof fileFields>["Type"],
+  bytes: Uint8Array | undefined,
+): { readonly content: Uint8Array; readonly type: string } => {
+  if (body.format === "none") throw invalid("data", "is required")
+  const content = body.text === undefined ? (bytes ?? new Uint8Array()) : Buffer.from(body.text)
+  checkSize("A file", content.length)
+  return { content, type: content_type ?? contentTypes[body.format] ?? "application/octet-stream" }
 }

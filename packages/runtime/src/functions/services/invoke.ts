@@ -3,28 +3,23 @@ import * as Schema from "effect/Schema"
 import { Refusal } from "../../Refusal.ts"
 import { newId } from "../ids.ts"
 import { asyncLane } from "../jobs/asyncCalls.ts"
-import { type Cause, innerRequest, maxDepth } from "../runs/Invocation.ts"
-import type { Run } from "../runs/Run.ts"
+import { checkDepth, innerRequest } from "../runs/Invocation.ts"
 import { boundedJson, expectRoom, operation, type Service, WithBytes } from "./Service.ts"
 
 const call = { name: ScriptName, body: Schema.optionalKey(Schema.Unknown) }
 
-const deeper = ({ asCause }: Run): Cause => {
-  if (asCause.depth < maxDepth) return asCause
-  throw new Refusal(409, "depth_limit", `A chain may have ${maxDepth} runs, and this one has them.`)
-}
-
-export const invoke: Service = {
+export const invoke: Service<"invoke"> = {
   // The callee ends when the caller does, so it never has more time than that has left.
   run: operation(call, async (run, { name, body }) => {
     boundedJson("A call's body", body ?? null, 10 * 1024)
     const outcome = await run.functions.runner.run({
       name,
       type: "invoke",
-      cause: deeper(run),
+      cause: checkDepth(run.asCause),
       caller: run.invocation.caller,
       request: innerRequest(run.visit.settings.url, name, body),
       abandoned: run.ended,
+      isIntercepting: run.invocation.isIntercepting,
     })
     if ("failure" in outcome) throw new Refusal(500, "function_failed", `"${name}" failed. ${outcome.summary.error}`)
     const { bytes, ...answer } = outcome.answer
@@ -36,9 +31,12 @@ export const invoke: Service = {
     scripts.get(name, "function")
     boundedJson("A stored call's body", body ?? null, 256)
     const stored = { id: newId(), name, body, caller: run.invocation.caller, maxMillis: run.timeoutMillis }
-    const cause = deeper(run)
+    const cause = checkDepth(run.asCause)
     await expectRoom(run)
-    await store.write(() => jobs.add(asyncLane, { cause, call: stored }))
+    await store.write(() => {
+      jobs.expectRoom(asyncLane)
+      jobs.add(asyncLane, { cause, call: stored })
+    })
     return stored.id
   }),
 }

@@ -1,9 +1,10 @@
-import { between } from "@roosthub/core/protocol/functions"
+import { between, Key, Name } from "@roosthub/core/protocol/functions"
 import * as Schema from "effect/Schema"
 import { invalid } from "../faults.ts"
 import { isoTime } from "../ids.ts"
 import type { Run } from "../runs/Run.ts"
-import { boundedJson, expectRoom, fillPage, Key, Name, operation, paging, type Service } from "./Service.ts"
+import { changeOf } from "../triggers/Events.ts"
+import { boundedJson, expectRoom, fillPage, operation, paging, Prefix, type Service } from "./Service.ts"
 
 interface Place {
   readonly collection: string
@@ -26,18 +27,24 @@ const expiryOf = (seconds: number | undefined): number | null =>
 const find = ({ functions }: Run, { collection, key }: Place): Entry | undefined =>
   functions.store.get(`SELECT * FROM kv WHERE collection = ? AND key = ? AND ${isLive}`, collection, key, Date.now())
 
-const put = (
-  { functions: { store } }: Run,
+const tell = (
+  { functions: { events }, asCause }: Run,
   { collection, key }: Place,
-  json: string,
-  expiresAt: number | null,
+  ...texts: Array<string | undefined>
 ): void => {
-  store.run("REPLACE INTO kv VALUES (?, ?, ?, ?)", collection, key, expiresAt, json)
-  // Each write takes some expired values away, so that a sleeping project needs no timer for them.
-  store.run("DELETE FROM kv WHERE rowid IN (SELECT rowid FROM kv WHERE expires_at <= ? LIMIT 20)", Date.now())
+  if (!events.isHeard("kv")) return
+  const [old, next] = texts.map((json): unknown => json && JSON.parse(json))
+  events.emit({ service: "kv", collection, key, ...changeOf(old, next) }, asCause)
 }
 
-export const kv: Service = {
+const put = (run: Run, at: Place, json: string, expiresAt: number | null): void => {
+  const { functions } = run
+  if (functions.events.isHeard("kv")) tell(run, at, find(run, at)?.value, json)
+  functions.store.run("REPLACE INTO kv VALUES (?, ?, ?, ?)", at.collection, at.key, expiresAt, json)
+  functions.dropExpiredValues(20)
+}
+
+export const kv: Service<"kv"> = {
   get: operation(place, async (run, input) => {
     const entry = await run.functions.store.read(() => find(run, input))
     return entry && JSON.parse(entry.value)
@@ -68,12 +75,13 @@ export const kv: Service = {
     run.functions.store.write(() => {
       const entry = find(run, input)
       run.functions.store.run("DELETE FROM kv WHERE collection = ? AND key = ?", input.collection, input.key)
+      if (entry !== undefined) tell(run, input, entry.value, undefined)
       return entry !== undefined
     }),
   ),
 
   list: operation(
-    { collection: Name, prefix: Schema.optionalKey(Schema.Union([Schema.Literal(""), Key])), ...paging },
+    { collection: Name, prefix: Prefix, ...paging },
     ({ functions: { store } }, { collection, prefix = "", cursor = "", limit = 100 }) =>
       store.read(() => {
         // No text has this byte, so it sorts after all that begin with the prefix.

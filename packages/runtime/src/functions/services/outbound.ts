@@ -43,30 +43,31 @@ const decoders: Readonly<Record<string, () => Transform>> = {
 }
 
 const readAll = async (run: Run, source: AsyncIterable<Buffer>): Promise<Uint8Array> => {
-  const { memory_mb } = run.script.settings
+  using counted = new DisposableStack()
   const chunks: Array<Buffer> = []
   let length = 0
-  try {
-    for await (const chunk of source) {
-      length += chunk.length
-      run.incomingBytes += chunk.length
-      checkSize("An answer's body", length)
-      if (run.incomingBytes > memory_mb * 1024 * 1024)
-        throw overLimit(`The answers that a run waits for may be as large as its ${memory_mb} MB of memory.`)
-      chunks.push(chunk)
-    }
-    return Buffer.concat(chunks)
-  } finally {
-    run.incomingBytes -= length
+  for await (const chunk of source) {
+    checkSize("An answer's body", (length += chunk.length))
+    counted.use(run.receiving(chunk.length))
+    chunks.push(chunk)
   }
+  return Buffer.concat(chunks)
 }
 
 /** No encoding is asked for, and some servers use one even so. */
-const readBody = async (run: Run, response: IncomingMessage): Promise<Uint8Array> => {
-  const bytes = await readAll(run, response)
-  const encoding = response.headers["content-encoding"] ?? ""
+export const decoded = async (run: Run, received: Received): Promise<Received> => {
+  const {
+    bytes,
+    headers: { "content-encoding": encoding = "" },
+  } = received
   const decoder = bytes.length > 0 && Object.hasOwn(decoders, encoding) ? decoders[encoding]?.() : undefined
-  return decoder === undefined ? bytes : readAll(run, decoder.end(bytes))
+  if (decoder === undefined) return received
+  const broken = (cause: unknown): never => {
+    throw cause instanceof Refusal
+      ? cause
+      : new Refusal(502, "request_failed", `The answer is not the ${encoding} that it says it is.`, { cause })
+  }
+  return { ...received, bytes: await readAll(run, decoder.end(bytes)).catch(broken) }
 }
 
 const exchange = async (
@@ -101,7 +102,7 @@ const exchange = async (
     status: response.statusCode ?? 0,
     url: target.href,
     headers: flatHeaders(response.headers),
-    bytes: await readBody(run, response),
+    bytes: await readAll(run, response),
   }
 }
 

@@ -1,12 +1,14 @@
-import { type NewTrigger, type Trigger, TriggerRule } from "@roosthub/core/protocol/functions"
+import { type NewTrigger, type Trigger, type TriggerKind, TriggerRule } from "@roosthub/core/protocol/functions"
 import * as Schema from "effect/Schema"
 import { isDeepStrictEqual } from "node:util"
-import { invalid, missing, overLimit } from "../faults.ts"
+import { conflict, invalid, missing, overLimit } from "../faults.ts"
 import type { Functions } from "../Functions.ts"
 import { isoTime, newId } from "../ids.ts"
+import { checkRule, laneOf, sourceOf } from "./rules.ts"
 import { tickAfter } from "./schedule.ts"
 
 const maxTriggers = 200
+const maxInterceptors = 10
 
 const Stored = Schema.Struct({
   id: Schema.String,
@@ -19,7 +21,9 @@ export type StoredTrigger = typeof Stored.Type
 
 const decodeTrigger = Schema.decodeUnknownSync(Stored)
 
-export const laneOf = ({ id }: Pick<StoredTrigger, "id">): string => `trigger:${id}`
+export const mailPath = "/functions/v1/.mail/"
+
+const firstTick = (rule: TriggerRule): number | null => (rule.kind === "cron" ? tickAfter(rule, Date.now()) : null)
 
 /** A project's triggers. Call what changes them inside `Functions.change`. */
 export class Triggers {
@@ -37,6 +41,10 @@ export class Triggers {
       .map((row) => decodeTrigger(row)))
   }
 
+  ofKind(kind: TriggerKind): ReadonlyArray<StoredTrigger> {
+    return this.all.filter(({ rule }) => rule.kind === kind)
+  }
+
   get(id: string): StoredTrigger {
     const trigger = this.all.find((each) => each.id === id)
     if (trigger === undefined) throw missing("such trigger")
@@ -48,31 +56,41 @@ export class Triggers {
       "SELECT next_at FROM triggers WHERE id = ?",
       trigger.id,
     )?.next_at
-    return { ...trigger, ...rule, next_run_at: next ? isoTime(next) : null, created_at: isoTime(created_at) }
+    const { jobs, visit } = this.#functions
+    return {
+      ...trigger,
+      ...rule,
+      next_run_at: next ? isoTime(next) : null,
+      url: rule.kind === "mail" ? visit.settings.url + mailPath + trigger.id : null,
+      waiting: jobs.size(laneOf({ id: trigger.id, rule })),
+      created_at: isoTime(created_at),
+    }
   }
 
   add({ function: name, ...rule }: NewTrigger): StoredTrigger {
     const { store, scripts } = this.#functions
     if (scripts.all.get(name)?.kind !== "function") throw invalid("function", `the project has no function "${name}"`)
     if (this.all.length >= maxTriggers) throw overLimit(`A project may have ${maxTriggers} triggers.`)
+    checkRule(rule)
+    if (rule.kind === "interceptor" && this.ofKind(rule.kind).length >= maxInterceptors)
+      throw overLimit(`A project may have ${maxInterceptors} interceptors.`)
+    const consumer = this.ofKind("queue").find((other) => other.rule.queue === rule.queue)
+    if (consumer !== undefined)
+      throw conflict(
+        "queue_taken",
+        `The queue "${rule.queue}" has a consumer, "${consumer.function}". Delete that trigger first.`,
+      )
     const [id, now] = [newId(), Date.now()]
-    store.run(
-      "INSERT INTO triggers VALUES (?, ?, ?, 1, ?, ?)",
-      id,
-      name,
-      JSON.stringify(rule),
-      tickAfter(rule, now),
-      now,
-    )
+    store.run("INSERT INTO triggers VALUES (?, ?, ?, 1, ?, ?)", id, name, JSON.stringify(rule), firstTick(rule), now)
     this.forget()
     return this.get(id)
   }
 
-  /** The ticks of a pause are not made up for. */
+  /** The ticks of a pause are not made up for. Events wait. */
   setEnabled(id: string, isEnabled: boolean): StoredTrigger {
     const trigger = this.get(id)
     if (trigger.is_enabled === isEnabled) return trigger
-    const next = isEnabled ? tickAfter(trigger.rule, Date.now()) : null
+    const next = isEnabled ? firstTick(trigger.rule) : null
     this.#functions.store.run(
       "UPDATE triggers SET is_enabled = ?, next_at = ? WHERE id = ?",
       Number(isEnabled),
@@ -83,24 +101,34 @@ export class Triggers {
     return this.get(id)
   }
 
+  /** Its events go with it. A queue keeps its messages, for the next consumer. */
   remove(id: string): void {
-    this.#functions.jobs.clear(laneOf(this.get(id)))
+    const trigger = this.get(id)
+    if (trigger.rule.kind !== "queue")
+      for (const holder of [this.#functions.jobs, this.#functions.deadLetters]) holder.clear(laneOf(trigger))
     this.#functions.store.run("DELETE FROM triggers WHERE id = ?", id)
     this.forget()
   }
 
-  /** Gives a function these triggers and no others. One that it has already stays as it is. Tells whether any changed. */
-  replace(name: string, rules: ReadonlyArray<TriggerRule>): boolean {
-    const wanted = [...rules]
-    let isChanged = false
-    for (const trigger of this.all.filter((each) => each.function === name)) {
-      const index = wanted.findIndex((rule) => isDeepStrictEqual(rule, trigger.rule))
-      if (index >= 0) wanted.splice(index, 1)
-      else this.remove(trigger.id)
-      isChanged ||= index < 0
+  /**
+   * Gives each function these triggers and no others, and gives the names of those that have changed. One that differs
+   * only in how it delivers keeps its id and its waiting events.
+   */
+  replace(rulesByName: ReadonlyMap<string, ReadonlyArray<TriggerRule>>): ReadonlySet<string> {
+    const wanted = [...rulesByName].flatMap(([name, rules]) => rules.map((rule) => ({ name, rule })))
+    const changed = new Set<string>()
+    for (const { id, function: name, rule } of this.all.filter((each) => rulesByName.has(each.function))) {
+      const index = wanted.findIndex(
+        (each) => each.name === name && isDeepStrictEqual(sourceOf(each.rule), sourceOf(rule)),
+      )
+      const [successor] = index < 0 ? [] : wanted.splice(index, 1)
+      if (isDeepStrictEqual(successor?.rule, rule)) continue
+      changed.add(name)
+      if (successor === undefined) this.remove(id)
+      else this.#rewrite(id, successor.rule)
     }
-    for (const rule of wanted) this.add({ ...rule, function: name })
-    return isChanged || wanted.length > 0
+    for (const { name, rule } of wanted) changed.add(this.add({ ...rule, function: name }).function)
+    return changed
   }
 
   /** Of the schedules whose last run has ended. */
@@ -116,13 +144,20 @@ export class Triggers {
       "SELECT id, next_at FROM triggers WHERE next_at <= ?",
       now,
     )) {
-      if (jobs.size(laneOf({ id })) > 0) continue
-      jobs.add(laneOf({ id }), { event: { id: newId(), service: "cron", type: "tick", time: isoTime(next_at) } }, now)
+      const lane = laneOf(this.get(id))
+      if (jobs.size(lane) > 0) continue
+      jobs.add(lane, { event: { id: newId(), service: "cron", type: "tick", time: isoTime(next_at) } }, now)
       store.run("UPDATE triggers SET next_at = ? WHERE id = ?", tickAfter(this.get(id).rule, now), id)
     }
   }
 
   forget(): void {
     this.#loaded = undefined
+  }
+
+  #rewrite(id: string, rule: TriggerRule): void {
+    checkRule(rule)
+    this.#functions.store.run("UPDATE triggers SET rule = ? WHERE id = ?", JSON.stringify(rule), id)
+    this.forget()
   }
 }
