@@ -138,6 +138,8 @@ describe.runIf(hasChromium())("the dashboard", () => {
         "Download types",
         "Functions",
         "Triggers",
+        "Queues",
+        "Workflows",
       ])
       expect(controls).not.toContain("Copy Secret key")
     }
@@ -369,6 +371,45 @@ describe.runIf(hasChromium())("the dashboard", () => {
         services: expect.not.arrayContaining(["http"]),
       })
       expect((await shop.send("/hi/ann")).json).toEqual({ message: "Hello" })
+    })
+
+    it("feeds a queue, replays a dead letter, and draws a workflow and its run", async () => {
+      const source =
+        "export default (ctx) => { if (ctx.request.body?.bad) throw new Error(ctx.request.body.bad); return { n: 1 } }"
+      await hub.ok("POST", shop.at("functions"), { name: "work", source })
+      await using dashboard = await signedIn()
+      const { page } = dashboard
+      await dashboard.go("/projects/shop/functions")
+      await dashboard.click("Triggers")
+      await dashboard.through(
+        "Add trigger",
+        { Function: ["work"], Kind: ["queue"], Queue: "jobs", Attempts: "1" },
+        "Add",
+      )
+      await dashboard.sees("jobs", "table")
+      await dashboard.click("Queues")
+      await dashboard.through("Send a message", { Queue: "jobs", Message: JSON.stringify({ bad: markup }) }, "Send")
+      const letters = async () => (await hub.ok("GET", shop.at("dead-letters"))).items.map(({ id }) => id)
+      await expect.poll(letters, { timeout: 30_000 }).toEqual(["1"])
+      await dashboard.click("Refresh")
+      await dashboard.sees(markup, "table")
+      await dashboard.expectAccessible()
+      await dashboard.click("Replay")
+      await expect.poll(letters, { timeout: 30_000 }).toEqual(["2"])
+
+      await dashboard.click("Workflows")
+      await dashboard.through("New workflow", { Name: "flow", "Its first step": ["work"] }, "Create")
+      await page.getByRole("textbox", { name: "Source" }).press("Control+a")
+      await page.keyboard.insertText(
+        "steps:\n  a: { function: work }\n  b: { function: work, if: false }\n  c: { function: work, needs: [a, b] }",
+      )
+      await dashboard.click("Save")
+      await dashboard.sees("Saved as version 2.")
+      await dashboard.through("Start a run", {}, "Start")
+      await expect
+        .poll(() => page.locator("[aria-label=Graph] title").allTextContents(), { timeout: 30_000 })
+        .toEqual(["a: Succeeded", "b: Skipped, after a, on a condition", "c: Succeeded, after a and b"])
+      await dashboard.expectAccessible()
     })
 
     it("shows what the API says of a field under that field", async () => {

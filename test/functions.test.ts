@@ -1,6 +1,7 @@
 /** Functions through a hub: the API, the CLI, alarms, and travelling with a volume. */
 import { readFileSync } from "node:fs"
 import { join } from "node:path"
+import { text } from "node:stream/consumers"
 import { afterAll, beforeAll, describe, expect, it } from "vitest"
 import { templates, until } from "../packages/runtime/test/support/engines.ts"
 import { serve } from "../packages/runtime/test/support/functions.ts"
@@ -8,7 +9,9 @@ import { Hub } from "./support/Hub.ts"
 import { Shell } from "./support/Shell.ts"
 
 let hub
-beforeAll(async () => (hub = await Hub.start({ flags: ["--function-ranges", "127.0.0.1"] })))
+beforeAll(
+  async () => (hub = await Hub.start({ flags: ["--function-ranges", "127.0.0.1", "--webhook-ranges", "127.0.0.1"] })),
+)
 afterAll(() => hub.destroy())
 
 const save = (project, name, body, settings) =>
@@ -125,6 +128,41 @@ describe("an alarm", () => {
     expect(heard.slice(0, 4)).toEqual(ticks.flatMap((time) => [`begin ${time}`, `end ${time}`]))
   })
 
+  it("wakes a project for a message that was delayed past its idle time, and lets it sleep again", async () => {
+    await using own = await Hub.start({ flags: ["--function-ranges", "127.0.0.1"] })
+    const project = await own.project({ idle_timeout_seconds: 1 })
+    const { heard, tell } = await listener()
+    await save(project, "take", tell("(Date.now() - Date.parse(ctx.event.time))"))
+    await save(project, "give", "await ctx.queue.send('later', 1, { delay_seconds: 10 })")
+    await own.ok("POST", project.at("triggers"), { function: "take", kind: "queue", queue: "later" })
+    await project.send("/functions/v1/give")
+    await project.becomes("stopped")
+    expect(heard).toEqual([])
+    await until(() => heard.map((millis) => Number(millis) >= 10_000)).is([true])
+    await project.becomes("stopped")
+  })
+
+  it("brings a failed run to the org's webhook, without its reason", async () => {
+    const project = await hub.project()
+    const events = []
+    const url = await serve(async (request, response) =>
+      response.end(String(events.push(JSON.parse(await text(request))))),
+    )
+    await hub.ok("POST", `/orgs/${hub.org.id}/webhooks`, { url })
+    await save(project, "broken", "throw new Error('private data')")
+    const { headers } = await project.send("/functions/v1/broken")
+    await until(() => events.find(({ data }) => data.project_id === project.id)).is(
+      expect.objectContaining({
+        type: "alert.raised",
+        data: expect.objectContaining({
+          kind: "function_failed",
+          message: expect.stringContaining(headers["x-execution-id"]),
+        }),
+      }),
+    )
+    expect(JSON.stringify(events)).not.toContain("private data")
+  })
+
   it("finishes a stored call after its instance was killed, with no further request", async () => {
     const project = await hub.project()
     await project.move("promote")
@@ -186,4 +224,31 @@ it("the CLI deploys a folder as Windows saves it, and runs, changes and rolls ba
   expect(readFileSync(join(shell.home, "roost.d.ts"), "utf8")).toContain("export interface Context")
   await shell.ok("functions delete hello --yes")
   expect((await hub.ok("GET", project.at("triggers"))).items).toEqual([])
+})
+
+it("the CLI adds a consumer, replays its dead letter, and runs a workflow as Windows saves it", async () => {
+  using shell = Shell.of(hub)
+  const project = await hub.project()
+  shell.env.ROOST_PROJECT = project.slug
+  await save(
+    project,
+    "flaky",
+    "if ((await ctx.kv.collection('c').increment('n')) === 1) throw new Error('first'); return [ctx.request.body]",
+  )
+  await shell.ok("triggers add flaky queue --queue jobs --max-attempts 1")
+  await shell.ok(["queues", "send", "jobs", '{"n": 1}'])
+  await until(async () => (await hub.ok("GET", project.at("dead-letters"))).items.length).is(1)
+  expect(await shell.ok("dead-letters list")).toMatch(/1 +queue +flaky +1 .*Error: first/)
+  expect((await shell.run("dead-letters replay")).stderr).toContain("--all")
+  expect(await shell.json("dead-letters replay --all")).toEqual({ count: 1 })
+  await until(async () => (await hub.ok("GET", project.at("queues"))).items).is([
+    { name: "jobs", messages: 0, next_due_at: null, consumer: "flaky" },
+  ])
+  shell.write(
+    "twice.yaml",
+    Buffer.from("\uFEFFsteps:\r\n  a: { function: flaky }\r\n  b: { function: flaky }\r\n", "utf16le"),
+  )
+  await shell.ok("workflows save twice.yaml")
+  expect(await shell.ok("workflows run twice -d 7")).toMatch(/twice +succeeded[^]*b +succeeded +1[^]*\[\[7\]\]/)
+  expect((await shell.run("functions delete flaky --yes")).stderr).toContain('a step of the workflow "twice"')
 })

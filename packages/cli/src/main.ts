@@ -20,6 +20,7 @@ import { operations } from "./commands/operations.ts"
 import { orgs } from "./commands/orgs.ts"
 import { auth } from "./commands/projectAuth.ts"
 import { projects } from "./commands/projects.ts"
+import { deadLetters, queues } from "./commands/queues.ts"
 import { plans, quotas } from "./commands/quotas.ts"
 import { regions } from "./commands/regions.ts"
 import { secrets } from "./commands/secrets.ts"
@@ -28,6 +29,7 @@ import { templates } from "./commands/templates.ts"
 import { triggers } from "./commands/triggers.ts"
 import { usage } from "./commands/usage.ts"
 import { users } from "./commands/users.ts"
+import { workflows } from "./commands/workflows.ts"
 import { exitCodes, toFailure } from "./Failure.ts"
 import { loggerFor } from "./logging.ts"
 import { Json, note } from "./terminal/output.ts"
@@ -50,6 +52,9 @@ const apiTasks = [
   gen,
   functions,
   triggers,
+  queues,
+  deadLetters,
+  workflows,
   auth,
   audit,
   usage,

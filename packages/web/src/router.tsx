@@ -158,6 +158,11 @@ const routeTree = root.addChildren([
       ),
       page(
         project,
+        "workflows/$name",
+        lazyRouteComponent(() => import("./pages/project/functions/workflows/OneWorkflow.tsx"), "OneWorkflow"),
+      ),
+      page(
+        project,
         "domains",
         lazyRouteComponent(() => import("./pages/project/Domains.tsx"), "Domains"),
       ),

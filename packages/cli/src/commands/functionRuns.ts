@@ -31,7 +31,7 @@ export const openFunction = (
   )
 
 /** `@path` is a file, and `@-` standard input. `json` is left out of what is not meant as JSON. */
-export const readData = Effect.fnUntraced(function* (
+const readData = Effect.fnUntraced(function* (
   given: string | undefined,
 ): Effect.fn.Return<{ readonly text?: string; readonly json?: unknown }, Failure> {
   const text = given?.startsWith("@") === true ? yield* readText(given.slice(1)) : given
@@ -42,6 +42,10 @@ export const readData = Effect.fnUntraced(function* (
   })
   return yield* /^\s*[[{]/.test(text) ? parsed : Effect.orElseSucceed(parsed, () => ({ text }))
 })
+
+/** What is not JSON stays text. */
+export const readJsonData = (given: string | undefined): Effect.Effect<unknown, Failure> =>
+  Effect.map(readData(given), ({ text, json = text }) => json)
 
 const linesOf = ({ logs, error, stack }: FunctionRun): ReadonlyArray<string> => [
   ...logs.map(({ level, message, data }) => `${level.padEnd(5)} ${message}${data === undefined ? "" : ` ${data}`}`),

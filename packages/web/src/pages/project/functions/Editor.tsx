@@ -4,26 +4,19 @@ import {
   type TestRequest,
   type TestResult,
 } from "@roosthub/core/protocol/functions"
-import { useMutation } from "@tanstack/react-query"
-import { useBlocker } from "@tanstack/react-router"
-import { type ReactNode, useRef, useState } from "react"
-import { call, problemOf } from "../../../api/call.ts"
+import { type ReactNode, useState } from "react"
+import { call } from "../../../api/call.ts"
 import { useRead } from "../../../api/queries.ts"
-import { CodeEditor } from "../../../parts/CodeEditor.tsx"
 import { useProject } from "../../../scope.ts"
-import { Button } from "../../../ui/Button.tsx"
 import { Code } from "../../../ui/Copy.tsx"
 import { Form, Input, Select, TextArea } from "../../../ui/Form.tsx"
-import { Card, Notice } from "../../../ui/Layout.tsx"
+import { Card } from "../../../ui/Layout.tsx"
 import { Loaded } from "../../../ui/States.tsx"
-import { toast } from "../../../ui/Toasts.tsx"
 import { invalid, type Values } from "../../../ui/Values.ts"
 import { changeFunctions, waking } from "./calls.ts"
 import { RunLog, RunStatus } from "./RunView.tsx"
 import { functionLanguage } from "./sdkCompletion.ts"
-
-/** By a function's id. They last as long as the tab. */
-const drafts = new Map<string, string>()
+import { drafts, SourceEditor } from "./SourceEditor.tsx"
 
 const methods = routeMethods.filter((method) => method !== "ANY")
 
@@ -78,52 +71,17 @@ const TestPanel = ({ name, draft }: { readonly name: string; readonly draft: () 
 export const Editor = ({ saved: { id, name, kind, source } }: { readonly saved: FunctionWithSource }): ReactNode => {
   const params = { project_id: useProject().id }
   const types = useRead(["function types", params.project_id], (api) => api.functions.types({ params }), waking)
-  const [text, setText] = useState(drafts.get(id) ?? source)
-  const latest = useRef(text)
-  const isEdited = text !== source
-  useBlocker({ shouldBlockFn: () => false, enableBeforeUnload: isEdited })
-  const save = useMutation({
-    mutationFn: (sent: string) =>
-      changeFunctions((api) => api.functions.update({ params: { ...params, name }, payload: { source: sent } })),
-    onSuccess: ({ version }, sent) => {
-      if (drafts.get(id) === sent) drafts.delete(id)
-      toast(`Saved as version ${version}.`)
-    },
-  })
-  const edit = (next: string): void => {
-    drafts.set(id, next)
-    latest.current = next
-    setText(next)
-  }
-  const start = (): void => {
-    if (!save.isPending) save.mutate(latest.current)
-  }
+  const save = (text: string) =>
+    changeFunctions((api) => api.functions.update({ params: { ...params, name }, payload: { source: text } }))
   return (
     <>
-      <div className="grid grid-cols-1 gap-3">
-        <Loaded read={types}>
-          {({ typescript }) => (
-            <CodeEditor
-              label="Source"
-              language={() => functionLanguage(typescript)}
-              initial={text}
-              onChange={edit}
-              onRun={start}
-            />
-          )}
-        </Loaded>
-        <div aria-live="polite" className="empty:hidden">
-          {save.error !== null && <Notice tone="bad">{problemOf(save.error).message}</Notice>}
-        </div>
-        <div className="flex items-center justify-end gap-3">
-          <span className="text-xs text-muted">{isEdited ? "Not saved. Ctrl or ⌘ + Enter saves." : "Saved."}</span>
-          <Button look="primary" disabled={!isEdited} isBusy={save.isPending} onClick={start}>
-            Save
-          </Button>
-        </div>
-      </div>
+      <Loaded read={types}>
+        {({ typescript }) => (
+          <SourceEditor id={id} source={source} language={() => functionLanguage(typescript)} save={save} />
+        )}
+      </Loaded>
       {kind === "function" && (
-        <TestPanel name={name} draft={() => (latest.current === source ? undefined : latest.current)} />
+        <TestPanel name={name} draft={() => (drafts.get(id) === source ? undefined : drafts.get(id))} />
       )}
     </>
   )

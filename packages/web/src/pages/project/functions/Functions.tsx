@@ -13,8 +13,12 @@ import { ListTable } from "../../../ui/Table.tsx"
 import { Tabs } from "../../../ui/Tabs.tsx"
 import { invalid, type Values } from "../../../ui/Values.ts"
 import { changeFunctions, ofFunctions, waking } from "./calls.ts"
+import { Queues } from "./Queues.tsx"
 import { Runs } from "./Runs.tsx"
 import { Triggers } from "./Triggers.tsx"
+import { Workflows } from "./workflows/Workflows.tsx"
+
+const lists = ["Functions", "Triggers", "Queues", "Workflows"] as const
 
 const starters = {
   function: `export default async (ctx) => {\n  ctx.log.info("Called", ctx.request.body)\n  return { statusCode: 200, body: { message: "Hello" } }\n}\n`,
@@ -63,7 +67,8 @@ export const Functions = (): ReactNode => {
   const { id, slug, my_role } = useProject()
   const isDeveloper = isAtLeast(my_role, "developer")
   const list = useList([ofFunctions, id], (api) => api.functions.list({ params: { project_id: id } }), waking)
-  const tabs = isDeveloper ? (["Functions", "Triggers", "Runs"] as const) : (["Functions", "Triggers"] as const)
+  const tabs = isDeveloper ? ([...lists, "Runs"] as const) : lists
+  const names = list.data?.filter(({ kind }) => kind === "function").map(({ name }) => name) ?? []
   const [tab, setTab] = useState<(typeof tabs)[number]>("Functions")
   const nameOf = ({ name }: FunctionInfo): ReactNode =>
     isDeveloper ? (
@@ -97,9 +102,9 @@ export const Functions = (): ReactNode => {
           />
         </div>
       )}
-      {tab === "Triggers" && (
-        <Triggers names={list.data?.filter(({ kind }) => kind === "function").map(({ name }) => name) ?? []} />
-      )}
+      {tab === "Triggers" && <Triggers names={names} />}
+      {tab === "Queues" && <Queues />}
+      {tab === "Workflows" && <Workflows names={names} />}
       {tab === "Runs" && <Runs />}
     </Page>
   )

@@ -9,6 +9,7 @@ import { Picker } from "../../../ui/Picker.tsx"
 import { Search } from "../../../ui/Search.tsx"
 import { ListTable } from "../../../ui/Table.tsx"
 import { ofFunctions, waking } from "./calls.ts"
+import { Refresh } from "./Refresh.tsx"
 import { RunStatus, RunView } from "./RunView.tsx"
 
 const statuses = ["any status", ...runStatuses] as const
@@ -37,9 +38,7 @@ export const Runs = ({ name }: { readonly name?: string }): ReactNode => {
       <div className="flex flex-wrap gap-2">
         <Search label="Search the runs" onSearch={setSearch} />
         <Picker label="Status" value={status} choices={statuses} onPick={setStatus} />
-        <Button isBusy={list.isRefetching} onClick={() => void list.refetch()}>
-          Refresh
-        </Button>
+        <Refresh />
       </div>
       <div className="panel overflow-hidden">
         <ListTable

@@ -1,45 +1,16 @@
 import { isAtLeast } from "@roosthub/core/model"
-import type { Trigger } from "@roosthub/core/protocol/functions"
+import { describeTrigger, type Trigger } from "@roosthub/core/protocol/functions"
 import { Effect } from "effect"
 import type { ReactNode } from "react"
 import { useList } from "../../../api/queries.ts"
 import { moment } from "../../../format.ts"
 import { useProject } from "../../../scope.ts"
-import { ActionButton, Button } from "../../../ui/Button.tsx"
-import { FormDialog, Remove } from "../../../ui/Dialog.tsx"
-import { Input, Select } from "../../../ui/Form.tsx"
+import { ActionButton } from "../../../ui/Button.tsx"
+import { Remove } from "../../../ui/Dialog.tsx"
 import { Card } from "../../../ui/Layout.tsx"
 import { ListTable } from "../../../ui/Table.tsx"
-import type { Values } from "../../../ui/Values.ts"
+import { AddTrigger, kindNames } from "./AddTrigger.tsx"
 import { changeFunctions, ofFunctions, waking } from "./calls.ts"
-
-const ruleText = ({ schedule, time_zone = "UTC" }: Trigger): string => `${schedule} (${time_zone})`
-
-const AddTrigger = ({ names }: { readonly names: ReadonlyArray<string> }): ReactNode => {
-  const params = { project_id: useProject().id }
-  const add = (values: Values): Promise<unknown> => {
-    const payload = {
-      function: values.text("function"),
-      kind: "cron",
-      ...values.given("schedule"),
-      ...values.given("time_zone"),
-    } as const
-    return changeFunctions((api) => api.triggers.create({ params, payload }))
-  }
-  return (
-    <FormDialog trigger={<Button>Add trigger</Button>} title="Add a trigger" submit="Add" action={add}>
-      <Select name="function" label="Function" choices={names} />
-      <Input
-        name="schedule"
-        label="Schedule"
-        required
-        placeholder="0 9 * * 1-5"
-        hint="Cron: five fields, or six with the seconds first."
-      />
-      <Input name="time_zone" label="Time zone" defaultValue={new Intl.DateTimeFormat().resolvedOptions().timeZone} />
-    </FormDialog>
-  )
-}
 
 /** `names` are the functions that one can be added to. */
 export const Triggers = ({
@@ -75,7 +46,11 @@ export const Triggers = ({
         <Remove
           verb="Delete"
           subject={`the ${trigger.kind} trigger of ${trigger.function}`}
-          description="The function stays."
+          description={
+            trigger.kind === "queue"
+              ? "The queue keeps its messages."
+              : "Its waiting events and dead letters go with it."
+          }
           action={() => changeFunctions((api) => api.triggers.delete({ params }))}
         />
       </>
@@ -95,8 +70,9 @@ export const Triggers = ({
         keyOf={({ id }) => id}
         columns={[
           ["Function", (trigger) => trigger.function],
-          ["Kind", ({ kind }) => kind],
-          ["On", (trigger) => <code>{ruleText(trigger)}</code>],
+          ["Kind", ({ kind }) => kindNames[kind]],
+          ["On", (trigger) => <code className="wrap-anywhere">{describeTrigger(trigger)}</code>],
+          ["Waiting", ({ waiting }) => waiting],
           ["Next", ({ is_enabled, next_run_at }) => (is_enabled ? moment(next_run_at) : "Paused")],
         ]}
         actions={isDeveloper ? actions : undefined}

@@ -6,9 +6,12 @@ export const ofFunctions = "functions"
 
 export const waking = { wakes: true } as const
 
+export const readFunctionsAgain = (): Promise<void> =>
+  queryClient.invalidateQueries({ predicate: ({ queryKey }) => queryKey.includes(ofFunctions) })
+
 /** Makes a call that changes something of them, and reads what is on the page again. */
 export const changeFunctions = async <A>(use: Use<A>): Promise<A> => {
   const result = await call(use)
-  await queryClient.invalidateQueries({ predicate: ({ queryKey }) => queryKey.includes(ofFunctions) })
+  await readFunctionsAgain()
   return result
 }
