@@ -9,6 +9,7 @@ import { flood } from "./scenarios/flood.ts"
 import { functions } from "./scenarios/functions.ts"
 import { pg } from "./scenarios/litePg.ts"
 import { open, transfer } from "./scenarios/memory.ts"
+import { queues } from "./scenarios/queues.ts"
 import { sleepers } from "./scenarios/sleepers.ts"
 import { large, small, websockets } from "./scenarios/throughput.ts"
 import { tls } from "./scenarios/tls.ts"
@@ -26,6 +27,7 @@ const scenarios = new Map<string, Scenario>(
     wakes,
     pg,
     functions,
+    queues,
     docker,
     sleepers,
     open,
