@@ -403,8 +403,9 @@ describeOnEachStore("every route, for every kind of caller", (store) => {
         for (const name of names) made[name] = await makeId(name, route)
       }
       const ids = { ...made }
-      // Only the last id stays the victim's.
-      if (who === "mixer") for (const name of names.slice(0, -1)) ids[name] = other[name]
+      // Only the last id stays the victim's. A queue's name is none, since every project has every queue.
+      if (who === "mixer")
+        for (const name of names.slice(0, template.includes("/queues/") ? 0 : -1)) ids[name] = other[name]
       const { email, password } = caller
       const token =
         route === "POST /auth/logout" && password !== undefined ? await hub.login({ email, password }) : caller.token

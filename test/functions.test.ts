@@ -1,6 +1,7 @@
 /** Functions through a hub: the API, the CLI, alarms, and travelling with a volume. */
 import { readFileSync } from "node:fs"
 import { join } from "node:path"
+import { DatabaseSync } from "node:sqlite"
 import { text } from "node:stream/consumers"
 import { afterAll, beforeAll, describe, expect, it } from "vitest"
 import { templates, until } from "../packages/runtime/test/support/engines.ts"
@@ -140,6 +141,35 @@ describe("an alarm", () => {
     expect(heard).toEqual([])
     await until(() => heard.map((millis) => Number(millis) >= 10_000)).is([true])
     await project.becomes("stopped")
+  })
+
+  it("keeps a mail for which the quota has no room now, and buries one for which it never has", async () => {
+    const project = await hub.project({ idle_timeout_seconds: 1 })
+    await project.move("promote")
+    await save(
+      project,
+      "send",
+      "await ctx.email.send({ to: ctx.request.query.to.split(' '), subject: 'Hi', text: 'Hi' })",
+    )
+    await project.send("/functions/v1/send?to=one@example.com")
+    await until(() => hub.command.output).is(expect.stringContaining(`Mail to one@example.com: [${project.slug}] Hi`))
+    // As when a volume comes from a project with a higher quota.
+    await hub.ok("PATCH", project.at("quota"), { mails_per_hour: 1 })
+    await project.becomes("stopped")
+    {
+      using sqlite = new DatabaseSync(join(project.volume, "functions.sqlite"))
+      for (const to of [["two@example.com"], ["a@example.com", "b@example.com"]])
+        sqlite
+          .prepare("INSERT INTO jobs (lane, due_at, work) VALUES ('mail', 0, ?)")
+          .run(JSON.stringify({ mail: { to, subject: "Hi", text: "Hi" } }))
+    }
+    await until(async () => (await hub.ok("GET", project.at("dead-letters"))).items).is([
+      expect.objectContaining({
+        error: expect.stringContaining("more recipients"),
+        payload: expect.stringContaining("a@example.com"),
+      }),
+    ])
+    expect(hub.command.output).not.toContain("two@example.com")
   })
 
   it("brings a failed run to the org's webhook, without its reason", async () => {

@@ -252,6 +252,7 @@ describe("what is out of the ordinary", () => {
           ${failure("docs.update(id, { $set: { a: 2 } })")},
           Object.keys(await docs.update(id, { a: undefined })),
           ctx.crypto.equal("a", undefined),
+          ${failure("ctx.files.list('x/')")},
         ]`),
     ).toEqual([
       expect.stringContaining("500000 values"),
@@ -260,6 +261,7 @@ describe("what is out of the ordinary", () => {
       expect.stringContaining("may not begin with $"),
       ["id", "type", "created_at", "updated_at"],
       false,
+      expect.stringContaining("Options are an object"),
     ])
   })
 

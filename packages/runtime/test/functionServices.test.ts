@@ -135,6 +135,14 @@ describe.each(templates)("on %s", (template) => {
     ])
   })
 
+  it("a second invitation takes the place of the first one's roles", async () => {
+    const invite = (role) =>
+      `await ctx.users.createLink("invitation", "twice@example.com", { app_metadata: { roles: ["${role}"] } })`
+    expect(
+      await evaluate(`${invite("admin")}; return (await ctx.users.get((${invite("guest")}).user_id)).roles`),
+    ).toEqual(["guest"])
+  })
+
   if (template !== "lite") return
 
   it("ctx.s3 signs for the bucket that the secrets name", async () => {

@@ -1,5 +1,7 @@
 /** Events, queues, dead letters and interceptors. */
 import { ControlPath, Variable } from "@roosthub/core/protocol"
+import { join } from "node:path"
+import { DatabaseSync } from "node:sqlite"
 import { Webhook } from "standardwebhooks"
 import { describe, expect, it } from "vitest"
 import { engineOf, joined, ok, templates, until, useProject } from "./support/engines.ts"
@@ -32,6 +34,13 @@ describe.each(templates)("on %s", (template) => {
       ["deleted", id, "Kit", undefined],
     ])
     expect(JSON.stringify(all)).not.toMatch(/\$2[aby]\$|token/)
+  })
+
+  it("tells of a user whose metadata is too deep or too large, without that", async () => {
+    const events = await own().record({ kind: "users", event: "updated" })
+    for (const json of [`{"a": ${"[".repeat(900)}${"]".repeat(900)}}`, `{"a": "${"x".repeat(70_000)}"}`])
+      await world.tenant.rows(`update auth.users set raw_user_meta_data = '${json}' where id = '${world.bob.id}'`)
+    expect((await events()).map((event) => event.new.user_metadata)).toEqual([{}, {}])
   })
 
   it("tells of a client's files under a prefix, a move as both its ends", async () => {
@@ -161,7 +170,7 @@ describe("a project's triggers", () => {
     ])
   })
 
-  it("keep events through a pause and through a deployment that changes their retries", async () => {
+  it("keep events through a pause and through a deployment that changes their retries, which leaves those it did not make", async () => {
     const scripts = fresh()
     const deploy = (more) =>
       scripts.call("deploy", {
@@ -174,11 +183,32 @@ describe("a project's triggers", () => {
     const [{ id }] = (await scripts.call("listTriggers")).items
     await scripts.call("updateTrigger", { id, is_enabled: false })
     await scripts.evaluate("await ctx.kv.collection('c').set('k', 1)")
+    await scripts.call("addTrigger", { function: "f", kind: "docs" })
     await deploy({ max_attempts: 9 })
     expect(await (await scripts.tenant.control(ControlPath.alarm)).json()).toEqual({ alarm: "none" })
-    expect((await scripts.call("listTriggers")).items).toMatchObject([{ id, waiting: 1, max_attempts: 9 }])
+    expect((await scripts.call("listTriggers")).items).toMatchObject([
+      { id, waiting: 1, max_attempts: 9 },
+      { kind: "docs" },
+    ])
     await scripts.call("updateTrigger", { id, is_enabled: true })
     await until(async () => (await scripts.call("listRuns", { function: "f" })).items.length).is(1)
+  })
+
+  it("take their events and dead letters along when their function is deleted", async () => {
+    const scripts = fresh()
+    const { id, function: name } = await scripts.on({ kind: "kv", max_attempts: 1 }, "throw new Error('no')")
+    await scripts.evaluate("await ctx.kv.collection('c').set('k', 1)")
+    await until(async () => (await scripts.call("listDeadLetters")).items.length).is(1)
+    await scripts.call("updateTrigger", { id, is_enabled: false })
+    await scripts.evaluate(
+      "await Promise.all(Array.from({ length: 450 }, () => ctx.kv.collection('c').increment('k')))",
+    )
+    await scripts.call("remove", { name })
+    await scripts.tenant.control(ControlPath.close)
+    using sqlite = new DatabaseSync(join(world.runtime.dataDir, scripts.tenant.id, "functions.sqlite"))
+    expect(
+      sqlite.prepare("SELECT lane FROM jobs WHERE lane <> 'alert' UNION SELECT lane FROM dead_letters").all(),
+    ).toEqual([])
   })
 
   it("hear a client's broadcast and a function's, which subscribers get too", async () => {
@@ -247,7 +277,8 @@ describe("a project's triggers", () => {
     await scripts.on({ kind: "interceptor", operations: ["*"] }, code, {
       timeout_seconds: code.includes("Timeout") ? 1 : 30,
     })
-    expect(await scripts.evaluate(`return ${failure("ctx.queue.send('q', 1)")}`)).toContain(reason)
+    const crowding = "for (let n = 0; n < 20; n++) console.debug('x'.repeat(4000))"
+    expect(await scripts.evaluate(`${crowding}; return ${failure("ctx.queue.send('q', 1)")}`)).toContain(reason)
     expect((await scripts.call("listQueues")).items).toEqual([])
     expect((await scripts.call("listRuns", { search: "queue.send was denied" })).items).toHaveLength(1)
   })

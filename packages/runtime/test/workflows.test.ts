@@ -1,4 +1,4 @@
-import { Variable } from "@roosthub/core/protocol"
+import { Header, Variable } from "@roosthub/core/protocol"
 import fc from "fast-check"
 import { describe, expect, it } from "vitest"
 import { stringify } from "yaml"
@@ -61,6 +61,8 @@ describe("a workflow's text", () => {
     [`steps:\n  - function: f`, "line 1: steps: must be a map of steps"],
     ['{\n\t"steps": {\n\t\t"a": {}\n\t}\n}', 'line 3: the step "a" must have either'],
     [`steps:\n${step}    input: {{ input.a }} and more`, "in quotes"],
+    [`steps:\n${step}    input: "{{ input.id }"`, 'line 4: "{{ input.id }" is not a path'],
+    [`steps:\n${step}    if: { input.id: { gt: 1 } }`, "write $gt"],
     ["", "line 1: a workflow is a map that has steps"],
     ["[".repeat(30_000), "line 1"],
     [`steps: &a\n  a: *a`, "nested 64 deep"],
@@ -181,8 +183,8 @@ describe("a workflow's run", () => {
     const [step, whole, fails] = await Promise.all([run("step"), run("whole"), run("fails")])
     await scripts.call("cancelWorkflowRun", { id })
     expect([step, whole, fails, await ended(id)].map((each) => `${each.status}: ${statusesOf(each)}`)).toEqual([
-      "failed: skipped,timed_out,waiting",
-      "timed_out: cancelled,waiting",
+      "failed: skipped,timed_out,cancelled",
+      "timed_out: cancelled,cancelled",
       "failed: cancelled,failed",
       "cancelled: cancelled",
     ])
@@ -190,6 +192,15 @@ describe("a workflow's run", () => {
     await scripts.settle()
     expect((await scripts.call("listWorkflowRuns", { status: "running" })).items).toEqual([])
     expect((await scripts.call("listRuns", { function: "slow", status: "succeeded" })).items).toEqual([])
+  })
+
+  it("shows no token of a link in its output, and fails a step in a project that is full", async () => {
+    const { scripts, run } = await setUp({
+      w: "steps: { a: { function: echo }, b: { function: echo }, c: { function: echo }, d: { function: echo } }",
+    })
+    expect((await run("w", { link: "/verify?token=abc" })).output).toEqual({ link: "/verify?token=***" })
+    scripts.tenant.extraHeaders[Header.storageLimit] = "1000000"
+    expect((await run("w", "x".repeat(250_000))).error).toMatch(/^The step "[b-d]" failed.*storage/)
   })
 
   it("refuses unknown names and workflows that call each other with the line, and keeps what is in use", async () => {
@@ -221,7 +232,7 @@ describe("a workflow's run", () => {
         ),
       ).toEqual([])
       const { items } = await scripts.call("listRuns", { root_execution_id: id })
-      const called = graph.filter(({ fate }, index) => fate !== "unmet" && steps[index].status !== "waiting")
+      const called = graph.filter(({ fate }, index) => fate !== "unmet" && steps[index].started_at !== null)
       expect(status === "failed" ? Math.max(items.length, called.length) : items.length).toBe(called.length)
     }
     await fc.assert(fc.asyncProperty(graphs, check), { ...seeded, numRuns: 30 })

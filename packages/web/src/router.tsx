@@ -158,7 +158,7 @@ const routeTree = root.addChildren([
       ),
       page(
         project,
-        "workflows/$name",
+        "functions/workflows/$name",
         lazyRouteComponent(() => import("./pages/project/functions/workflows/OneWorkflow.tsx"), "OneWorkflow"),
       ),
       page(

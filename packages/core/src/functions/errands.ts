@@ -20,16 +20,24 @@ export const makeErrandRun = Effect.gen(function* () {
   const tell = ({ settings: { projectId: id } }: Route, failure: string | null) =>
     failure === null ? alerts.clear("function_failed", { id }) : alerts.raise("function_failed", { id }, failure)
 
-  const perform = (route: Route, { id, attempts, mail, failure = null }: Errand): Effect.Effect<ErrandOutcome> =>
-    Effect.suspend(() => {
-      if (mail !== undefined && attempts === 0 && !route.allowance.takeMail(Date.now(), recipientsOf(mail)))
-        return Effect.succeed({ id, status: "deferred" })
-      const errand: Effect.Effect<unknown, Error> = mail === undefined ? tell(route, failure) : send(route, mail)
-      return Effect.match(errand, {
-        onSuccess: (): ErrandOutcome => ({ id, status: "done" }),
-        onFailure: ({ message }): ErrandOutcome => ({ id, status: "failed", error: message.slice(0, 300) }),
-      })
-    })
+  const perform = Effect.fnUntraced(function* (
+    route: Route,
+    { id, attempts, mail, failure = null }: Errand,
+  ): Effect.fn.Return<ErrandOutcome> {
+    const { limits, slug } = route.settings
+    if (mail !== undefined && attempts === 0) {
+      if (recipientsOf(mail) > (limits.mails_per_hour ?? Infinity))
+        return { id, status: "refused", error: "It has more recipients than the project's mails_per_hour." }
+      if (!route.allowance.takeMail(Date.now(), recipientsOf(mail))) return { id, status: "deferred" }
+    }
+    const errand: Effect.Effect<unknown, Error> = mail === undefined ? tell(route, failure) : send(route, mail)
+    const problem = yield* Effect.match(errand, { onSuccess: () => undefined, onFailure: ({ message }) => message })
+    if (problem === undefined) return { id, status: "done" }
+    yield* Effect.logWarning(`A mail or an alert of project "${slug}" was not sent: ${problem}`)
+    // The rest may name the operator's servers.
+    const [, code = "no answer"] = /: ([45]\d\d)[ -]/.exec(problem) ?? []
+    return { id, status: "failed", error: `The mailer did not take it (${code}).` }
+  })
 
   return Effect.fnUntraced(function* (route: Route) {
     const { projectId } = route.settings

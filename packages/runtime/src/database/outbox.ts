@@ -16,10 +16,12 @@ CREATE TABLE "roost.outbox" (
 ) STRICT;
 CREATE TABLE "roost.watched" (source TEXT PRIMARY KEY) STRICT`
 
+const bounded = (json: string): string => `iif(octet_length(${json}) > 65536, octet_length(${json}), ${json}) || ''`
+
 const triggerOn = (source: OutboxSource, operation: "INSERT" | "UPDATE" | "DELETE"): string => {
   const { name, plain, json } = watchedTables[source]
   const rowOf = (row: string): string =>
-    `json_object(${[...plain.map((column) => `'${column}', ${row}.${column}`), ...json.map((column) => `'${column}', json(${row}.${column})`)].join()})`
+    `json_object(${[...plain.map((column) => `'${column}', ${row}.${column}`), ...json.map((column) => `'${column}', ${bounded(`${row}.${column}`)}`)].join()})`
   return `CREATE TEMP TRIGGER "outbox ${source} ${operation}" AFTER ${operation} ON main."${name}"
     WHEN NOT roost_is_assigning() AND EXISTS (SELECT 1 FROM "roost.watched" WHERE source = '${source}')
     BEGIN INSERT INTO "roost.outbox" VALUES (

@@ -15,6 +15,8 @@ interface Queued {
   readonly reject: (error: unknown) => void
 }
 
+const maxBatchMillis = 20
+
 const usedBytes =
   "SELECT (page_count - freelist_count) * page_size AS bytes FROM pragma_page_count, pragma_freelist_count, pragma_page_size"
 
@@ -22,7 +24,7 @@ const usedBytes =
 export class Store {
   readonly #sqlite: DatabaseSync
   readonly #statements = new Map<string, StatementSync>()
-  readonly #queue: Array<Queued> = []
+  #queue: Array<Queued> = []
   #closedWith: Error | undefined
 
   constructor(path: string, { pragmas, migrations }: Layout) {
@@ -77,7 +79,7 @@ export class Store {
     }
   }
 
-  /** Like `transact`, but all the writes of one turn of the event loop share a flush of the disk. */
+  /** Like `transact`, but the writes of one turn of the event loop share a flush of the disk. */
   write<A>(work: () => A): Promise<A> {
     return new Promise((resolve, reject) => {
       const attempt = (): (() => void) => {
@@ -107,7 +109,7 @@ export class Store {
 
   close(reason: Error): void {
     if (this.#closedWith !== undefined) return
-    this.#flush()
+    this.#flush(Infinity)
     this.#closedWith = reason
     this.#sqlite.close()
   }
@@ -119,8 +121,11 @@ export class Store {
     return statement
   }
 
-  #flush(): void {
-    const batch = this.#queue.splice(0)
+  /** Large writes are spread over several turns, with other projects' requests in between. */
+  #flush(maxMillis = maxBatchMillis): void {
+    const until = performance.now() + maxMillis
+    const settlements: Array<() => void> = []
+    let count = 0
     const attempt = ({ work, reject }: Queued): (() => void) => {
       try {
         return work()
@@ -130,10 +135,23 @@ export class Store {
         return () => reject(error)
       }
     }
-    try {
-      if (batch.length > 0) for (const settle of this.transact(() => batch.map(attempt))) settle()
-    } catch (error) {
-      for (const { reject } of batch) reject(error)
+    const queued = this.#queue.splice(0)
+    const attemptSome = (): void => {
+      for (const each of queued) {
+        if (count > 0 && performance.now() > until) return
+        count++
+        settlements.push(attempt(each))
+      }
     }
+    try {
+      if (queued.length > 0) this.transact(attemptSome)
+      for (const settle of settlements) settle()
+    } catch (error) {
+      count = queued.length
+      for (const { reject } of queued) reject(error)
+    }
+    // Those that were asked for meanwhile have a flush on its way already.
+    if (count < queued.length && this.#queue.length === 0) setImmediate(() => this.#flush())
+    this.#queue = queued.slice(count).concat(this.#queue)
   }
 }

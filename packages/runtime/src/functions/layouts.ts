@@ -28,6 +28,7 @@ CREATE TABLE triggers (
   function TEXT NOT NULL REFERENCES scripts ON DELETE CASCADE,
   rule TEXT NOT NULL,
   is_enabled INTEGER NOT NULL,
+  is_deployed INTEGER NOT NULL,
   next_at INTEGER,
   created_at INTEGER NOT NULL
 ) STRICT;
@@ -80,7 +81,9 @@ CREATE TABLE dead_letters (
   attempts INTEGER NOT NULL,
   error TEXT NOT NULL,
   execution_id TEXT,
+  root_execution_id TEXT,
   failed_at INTEGER NOT NULL,
+  payload TEXT NOT NULL,
   work TEXT NOT NULL
 ) STRICT;
 CREATE INDEX dead_letters_by_age ON dead_letters (failed_at);

@@ -4,7 +4,10 @@ import { AsyncLocalStorage } from "node:async_hooks"
 export const outboxSources = ["users", "files"] as const
 export type OutboxSource = (typeof outboxSources)[number]
 
-/** What an event has of each table's rows. The Postgres image names the same columns. */
+/**
+ * What an event has of each table's rows. The Postgres image names the same columns. JSON is kept as its text, and that
+ * of over 64 KiB as its length, so a row is flat and small whatever a client has written.
+ */
 export const watchedTables = {
   users: {
     name: "auth.users",

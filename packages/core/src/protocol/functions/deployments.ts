@@ -9,13 +9,13 @@ export const maxDeployedFiles = 500
 
 /** The workflow that a file of the folder holds, if any. */
 export const workflowOfFile = (path: string): string | undefined =>
-  /^([^.]+)\.workflow\.(?:ya?ml|json)$/.exec(path)?.[1]
+  /([^/]+)\.workflow\.(?:ya?ml|json)$/i.exec(path)?.[1]
 
 /** Whether a file of the folder is part of a deployment. `path` has forward slashes. */
 export const isDeployed = (path: string): boolean =>
   path === manifestFile ||
-  workflowOfFile(path) !== undefined ||
-  (/\.m?[jt]s$/.test(path) && !/(?:^|\/)(?:\.|node_modules\/)|\.(?:d|test|spec)\.\w+$/.test(path))
+  ((/\.m?[jt]s$/.test(path) || workflowOfFile(path) !== undefined) &&
+    !/(?:^|\/)(?:\.|node_modules\/)|\.(?:d|test|spec)\.\w+$/.test(path))
 
 /** The settings of the folder's functions, by name. `triggers` replaces a function's. */
 export const Manifest = Schema.Record(

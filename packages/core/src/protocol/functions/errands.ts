@@ -35,8 +35,8 @@ export type Errand = typeof Errand.Type
 
 export const ErrandOutcome = Schema.Struct({
   id: Schema.Int,
-  /** One that is `deferred` was not tried, for want of quota. */
-  status: Schema.Literals(["done", "deferred", "failed"]),
+  /** One that is `deferred` was not tried, for want of quota. One that is `refused` would never fit in it. */
+  status: Schema.Literals(["done", "deferred", "refused", "failed"]),
   error: Schema.optionalKey(Schema.String),
 })
 export type ErrandOutcome = typeof ErrandOutcome.Type

@@ -54,11 +54,8 @@ const handlers: Handlers = {
   update: (functions, input) => save(functions, input, true),
   remove: async (functions, { name }) => {
     ;(await functions.workflows).definitions.expectUnused("function", name)
-    functions.change(() => {
-      functions.triggers.replace(new Map([[name, []]]))
-      functions.scripts.remove(name)
-    })
-    await functions.relay.update()
+    functions.change(() => functions.scripts.remove(name))
+    await functions.triggers.followUp()
     return null
   },
   deploy: async (functions, input) => {

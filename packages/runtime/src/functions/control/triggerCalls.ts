@@ -3,12 +3,12 @@ import type { Functions } from "../Functions.ts"
 import { listQueues, sendMessages } from "../jobs/queues.ts"
 import { onlyPage } from "../paging.ts"
 import { compileFilter } from "../services/filter.ts"
-import { laneOf, queueLane } from "../triggers/rules.ts"
+import { queueLane } from "../triggers/rules.ts"
 import type { Handlers } from "./Answering.ts"
 
 const change = async <A>(functions: Functions, work: () => A): Promise<A> => {
   const result = functions.change(work)
-  await functions.relay.update()
+  await functions.triggers.followUp()
   return result
 }
 
@@ -24,8 +24,6 @@ export const triggerCalls = {
     functions.triggers.present(functions.change(() => functions.triggers.setEnabled(id, is_enabled))),
 
   removeTrigger: async (functions, { id }) => {
-    const trigger = functions.triggers.get(id)
-    if (trigger.rule.kind !== "queue") await functions.jobs.purge(laneOf(trigger))
     await change(functions, () => functions.triggers.remove(id))
     return null
   },

@@ -40,7 +40,7 @@ const getRun = async (functions: Functions, id: string): Promise<WorkflowRun> =>
   const rows = runs.stepsOf(id)
   const steps = definitionOf(run).steps.map((step): StepRun => {
     const {
-      status = "waiting",
+      status = run.ended_at === null ? "waiting" : "cancelled",
       attempts = 0,
       run_id = null,
       error = null,

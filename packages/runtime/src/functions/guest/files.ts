@@ -1,7 +1,7 @@
 import type { Bucket, FileInfo, Files, S3 } from "../sdk.ts"
 import { toBody } from "./bodies.ts"
 import { textOf } from "./encoding.ts"
-import { call, callWithBytes } from "./host.ts"
+import { call, callWithBytes, fieldsOf } from "./host.ts"
 
 const bucketOf = <Info extends FileInfo, Deleted>(service: string, place: object): Bucket<Info, Deleted> => ({
   get: async (name) => {
@@ -12,10 +12,10 @@ const bucketOf = <Info extends FileInfo, Deleted>(service: string, place: object
   },
   put: async (name, data, options) => {
     const [body, bytes] = toBody(data)
-    return (await callWithBytes<Info>(`${service}.put`, { ...options, ...place, name, body }, bytes)).value
+    return (await callWithBytes<Info>(`${service}.put`, { ...fieldsOf(options), ...place, name, body }, bytes)).value
   },
   delete: (name) => call(`${service}.delete`, { ...place, name }),
-  list: (options) => call(`${service}.list`, { ...options, ...place }),
+  list: (options) => call(`${service}.list`, { ...fieldsOf(options), ...place }),
 })
 
 const bucket: Files["bucket"] = (name) => bucketOf("files", { bucket: name })

@@ -75,3 +75,9 @@ export const callWithBytes = <A>(name: string, input: object, bytes?: Uint8Array
 
 export const call = <A>(name: string, input: object): Promise<A> =>
   callWithBytes<A>(name, input).then(({ value }) => value)
+
+/** Spreading a number or a text would drop it, and the call would seem to have worked. */
+export const fieldsOf = <A extends object>(options: A | undefined): Partial<A> => {
+  if (options === undefined || (typeof options === "object" && !Array.isArray(options))) return options ?? {}
+  throw Object.assign(new TypeError("Options are an object, as in { limit: 10 }"), { code: "invalid_input" })
+}

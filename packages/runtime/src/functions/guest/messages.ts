@@ -1,17 +1,21 @@
 import type { Email, PubSub, Queues, Workflows } from "../sdk.ts"
-import { call } from "./host.ts"
+import { call, fieldsOf } from "./host.ts"
 
 export const queue: Queues = {
   send: async (name, message, options) => {
-    const [id = ""] = await call<Array<string>>("queue.send", { queue: name, messages: [{ ...options, message }] })
+    const [id = ""] = await call<Array<string>>("queue.send", {
+      queue: name,
+      messages: [{ ...fieldsOf(options), message }],
+    })
     return id
   },
   sendBatch: async (name, messages, options) =>
-    call("queue.send", { queue: name, messages: messages.map((message) => ({ ...options, message })) }),
+    call("queue.send", { queue: name, messages: messages.map((message) => ({ ...fieldsOf(options), message })) }),
 }
 
 export const pubsub: PubSub = {
-  publish: (channel, event, payload = {}, options) => call("pubsub.publish", { ...options, channel, event, payload }),
+  publish: (channel, event, payload = {}, options) =>
+    call("pubsub.publish", { ...fieldsOf(options), channel, event, payload }),
 }
 
 const listOf = (given: string | Array<string> | undefined): Array<string> | undefined =>

@@ -1,14 +1,14 @@
 import type { Docs, Kv } from "../sdk.ts"
-import { call } from "./host.ts"
+import { call, fieldsOf } from "./host.ts"
 
 export const kv: Kv = {
   collection: (collection) => ({
     get: (key) => call("kv.get", { collection, key }),
-    set: (key, value, options) => call("kv.set", { ...options, collection, key, value }),
+    set: (key, value, options) => call("kv.set", { ...fieldsOf(options), collection, key, value }),
     has: (key) => call("kv.has", { collection, key }),
     delete: (key) => call("kv.delete", { collection, key }),
-    list: (options) => call("kv.list", { ...options, collection }),
-    increment: (key, by = 1, options) => call("kv.increment", { ...options, collection, key, by }),
+    list: (options) => call("kv.list", { ...fieldsOf(options), collection }),
+    increment: (key, by = 1, options) => call("kv.increment", { ...fieldsOf(options), collection, key, by }),
   }),
 }
 
@@ -36,8 +36,8 @@ export const docs: Docs = {
         removed: Object.entries(changes).flatMap(([name, value]) => (value === undefined ? [name] : [])),
       }),
     delete: (id) => call("docs.delete", { collection, id }),
-    list: (options) => call("docs.query", { ...options, collection, filter: {} }),
-    query: async (filter, options) => call("docs.query", { ...options, collection, filter: checked(filter) }),
+    list: (options) => call("docs.query", { ...fieldsOf(options), collection, filter: {} }),
+    query: async (filter, options) => call("docs.query", { ...fieldsOf(options), collection, filter: checked(filter) }),
     count: async (filter = {}) => call("docs.count", { collection, filter: checked(filter) }),
     setSchema: (schema) => call("docs.setSchema", { collection, schema }),
   }),

@@ -5,7 +5,7 @@ import type { Functions } from "../Functions.ts"
 import { isoTime } from "../ids.ts"
 import { pageOf, positionOf } from "../paging.ts"
 import { maskOf, redactJsonText } from "../runs/redact.ts"
-import type { Job } from "./Jobs.ts"
+import type { Job, Work } from "./Jobs.ts"
 
 const keptMillis = 30 * 86_400_000
 
@@ -18,8 +18,9 @@ export interface Death {
 
 type Row = Omit<DeadLetter, "id" | "failed_at"> & { readonly position: number; readonly failed_at: number }
 
-/** A mail's text may have a link that signs its reader in. The length leaves room for masking. */
-const payload = `substr(coalesce(work -> 'event', work -> '$.call.body', json_remove(work -> 'mail', '$.text', '$.html'), 'null'), 1, 60000)`
+/** A mail's text may have a link that signs its reader in. */
+const payloadOf = ({ event, call, mail }: Work): string =>
+  JSON.stringify(event ?? (mail === undefined ? call?.body : { ...mail, text: undefined, html: undefined }) ?? null)
 
 /** The jobs that have failed for good. */
 export class DeadLetters {
@@ -33,17 +34,11 @@ export class DeadLetters {
   add(job: Job, { source, function: name, error, execution_id }: Death): void {
     const { store, jobs, errands } = this.#functions
     if (!jobs.remove(job)) return
-    const values = [
-      job.lane,
-      source,
-      name,
-      job.attempts + 1,
-      error,
-      execution_id ?? null,
-      Date.now(),
-      JSON.stringify(job.work),
-    ]
-    store.run("INSERT INTO dead_letters VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?)", ...values)
+    const { work } = job
+    const payload = redactJsonText(payloadOf(work), maskOf(this.#functions.visit.settings))
+    const runs = [execution_id ?? null, work.cause?.root_id ?? null]
+    const values = [job.lane, source, name, job.attempts + 1, error, ...runs, Date.now(), payload, JSON.stringify(work)]
+    store.run("INSERT INTO dead_letters VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)", ...values)
     this.dropExpired()
     const what = name === null ? "A mail" : `Work for "${name}"`
     log("warn", `${what} is now a dead letter. ${error}`)
@@ -51,10 +46,8 @@ export class DeadLetters {
   }
 
   list({ cursor, limit = 100, ...only }: DeadLetterQuery): OutputOf<"listDeadLetters"> {
-    const mask = maskOf(this.#functions.visit.settings)
     const rows = this.#functions.store.all<Row>(
-      `SELECT position, source, function, attempts, error, execution_id, failed_at,
-        work ->> '$.cause.root_id' AS root_execution_id, ${payload} AS payload
+      `SELECT position, source, function, attempts, error, execution_id, root_execution_id, failed_at, payload
       FROM dead_letters WHERE position < ?1 AND (?2 IS NULL OR function = ?2) ORDER BY position DESC LIMIT ?3`,
       positionOf(cursor),
       only.function ?? null,
@@ -63,7 +56,6 @@ export class DeadLetters {
     return pageOf(rows, limit, ({ position, failed_at, ...row }) => ({
       ...row,
       id: String(position),
-      payload: redactJsonText(row.payload, mask),
       failed_at: isoTime(failed_at),
     }))
   }
@@ -84,10 +76,6 @@ export class DeadLetters {
 
   discard(choice: DeadLetterChoice): Promise<number> {
     return this.#take(choice, () => undefined)
-  }
-
-  clear(lane: string): void {
-    this.#functions.store.run("DELETE FROM dead_letters WHERE lane = ?", lane)
   }
 
   dropExpired(): number {

@@ -147,7 +147,7 @@ export class Dispatcher {
     const dues = lanes.filter((lane) => this.#roomIn(lane) > 0).map(({ name }) => jobs.nextDue(name))
     const at = Math.max(this.#pausedUntil, Math.min(triggers.nextTick(), ...dues))
     if (at < Infinity && at - visitedAt <= limits.unattendedMillis)
-      this.#timer = setTimeout(() => this.look(), Math.min(at - Date.now(), 2 ** 31 - 1)).unref()
+      this.#timer = setTimeout(() => this.look(), Math.min(Math.max(0, at - Date.now()), 2 ** 31 - 1)).unref()
   }
 
   /** The disk may be full. A job that could not be settled is put back when it is not. */

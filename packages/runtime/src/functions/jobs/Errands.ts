@@ -27,6 +27,8 @@ const quietMillis = 600_000
 export class Errands {
   readonly #functions: Functions
   #alertedAt = -Infinity
+  /** The recipients of this opening's mails that the hub has not counted yet, by job. It checks the quota itself too. */
+  readonly #uncounted = new Map<number, number>()
 
   constructor(functions: Functions) {
     this.#functions = functions
@@ -57,12 +59,9 @@ export class Errands {
 
   /** Refuses a mail that the quota has no room for, with those that are waiting. */
   expectQuota(recipients: number): void {
-    const { store, jobs, visit } = this.#functions
+    const { jobs, visit } = this.#functions
     if (jobs.size(mailLane) >= maxWaitingMails) throw overLimit(`${maxWaitingMails} mails are waiting already.`)
-    const sql = `SELECT total(json_array_length(work, '$.mail.to')) + total(json_array_length(work, '$.mail.cc'))
-      + total(json_array_length(work, '$.mail.bcc')) AS count FROM jobs WHERE lane = ? AND attempts = 0`
-    const { mailsLeft = Infinity } = visit
-    if (mailsLeft < Infinity && recipients + (store.get<{ count: number }>(sql, mailLane)?.count ?? 0) > mailsLeft)
+    if (this.#uncounted.values().reduce((sum, count) => sum + count, recipients) > (visit.mailsLeft ?? Infinity))
       throw new Refusal(
         429,
         "quota_exceeded",
@@ -76,7 +75,7 @@ export class Errands {
       return console.log(`Mail to ${mail.to.join(", ")} (not sent): ${mail.subject}\n${mail.text ?? mail.html}`)
     await store.write(() => {
       this.expectQuota(recipientsOf(mail))
-      jobs.add(mailLane, { mail })
+      this.#uncounted.set(jobs.add(mailLane, { mail }), recipientsOf(mail))
     })
   }
 
@@ -109,9 +108,10 @@ export class Errands {
     const { jobs, deadLetters } = this.#functions
     const attempts = job.attempts + 1
     if (status === "deferred") return
+    this.#uncounted.delete(job.id)
     if (status === "done" && job.work.failure === null) return void jobs.clear(alertLane)
     if (status === "done") return void jobs.remove(job)
-    if (job.lane === mailLane && attempts >= maxMailAttempts)
+    if (job.lane === mailLane && (status === "refused" || attempts >= maxMailAttempts))
       return deadLetters.add(job, { source: "email", function: null, error })
     if (job.lane === mailLane) log("warn", `A mail was not sent, and will be tried again: ${error}`)
     jobs.putBack({ ...job, attempts }, retryTime(firstPauseSeconds, attempts))

@@ -114,7 +114,7 @@ export class Jobs {
   /** Like `clear`, for a lane that may be long. It makes its own transactions, and leaves what is added meanwhile. */
   async purge(lane: string): Promise<number> {
     const last = this.#store.get<{ id: number | null }>("SELECT max(id) AS id FROM jobs")?.id ?? 0
-    const sql = "DELETE FROM jobs WHERE id IN (SELECT id FROM jobs WHERE lane = ? AND id <= ? LIMIT 2000)"
+    const sql = "DELETE FROM jobs WHERE id IN (SELECT id FROM jobs WHERE lane = ? AND id <= ? LIMIT 200)"
     const count = await this.#store.inBatches(() => this.#store.run(sql, lane, last))
     this.#onChange()
     return count

@@ -13,6 +13,7 @@ import type { Cause, Invocation } from "./Invocation.ts"
 import { type Mask, maskOf, redactBody, redactHeaders, redactNamed, redactUrl, shorten } from "./redact.ts"
 
 const maxLoggedLength = 64 * 1024
+const maxLoggedDenials = 100
 
 export type Result = { readonly answer: Answer } | { readonly failure: Failure }
 
@@ -39,6 +40,7 @@ export class Run {
   readonly #began = performance.now()
   readonly #logs: Array<LogLine> = []
   #loggedLength = 0
+  #denials = 0
   #hasEnded = false
   #incomingBytes = 0
   #ending: AbortController | undefined
@@ -113,6 +115,14 @@ export class Run {
     this.#loggedLength += message.length + (data?.length ?? 0)
     if (this.#loggedLength > maxLoggedLength)
       this.#logs.push({ time, level: "warn", message: "Lines past 64 KiB are dropped." })
+  }
+
+  /** It has room of its own, so that a script cannot crowd it out with other lines. */
+  logDenial(text: string): void {
+    if (++this.#denials > maxLoggedDenials) return
+    const message = this.#clean(text)
+    this.#logs.push({ time: isoTime(Date.now()), level: "warn", message })
+    log("warn", `${this.script.name}: ${message}`)
   }
 
   /** Gives the run's record. */

@@ -113,5 +113,5 @@ export const redactJsonText = (text: string, mask: Mask): string =>
 export const redactValue = (json: string, mask: Mask): Schema.Json =>
   JSON.parse(json, (name, value: unknown) => {
     if (value !== null && typeof value !== "boolean" && sensitive.test(name)) return hidden
-    return typeof value === "string" ? mask(value) : value
+    return typeof value === "string" ? redactNamed(mask(value)) : value
   })

@@ -51,7 +51,7 @@ const readWorkflows = async ({ pacer }: Functions, files: NewDeployment["files"]
   for (const [path, text] of Object.entries(files)) {
     const given = workflowOfFile(path)
     if (given === undefined) continue
-    const { name, source } = decoder(NewWorkflow, path.slice(0, 200))({ name: given.split("/").at(-1), source: text })
+    const { name, source } = decoder(NewWorkflow, path.slice(0, 200))({ name: given, source: text })
     if (found.has(name)) throw invalid("files", "has the same name as another workflow", { subject: path })
     found.set(name, await pacer.run(`Reading ${path}`, () => parseWorkflow(name, source, path), 2000))
   }
@@ -92,8 +92,9 @@ export const deploy = async (
     for (const { name } of workflows.definitions.list())
       if (!parsed.some((each) => each.name === name)) workflows.remove(name)
     const gone = [...scripts.all.values()].filter(({ name, kind }) => edits.get(name)?.kind !== kind)
-    triggers.replace(new Map(gone.map(({ name }) => [name, []])))
     for (const { name } of gone) scripts.remove(name, () => true)
+    triggers.forget()
+    triggers.replace(new Map(scripts.all.keys().flatMap((name) => (rules.has(name) ? [] : [[name, []]]))))
   }
   const [changed, changedWorkflows] = functions.change(() => {
     if (prunes) prune()
@@ -116,6 +117,6 @@ export const deploy = async (
     const { version } = workflows.definitions.row(name)
     return { name, kind: "workflow", version, is_changed: changedWorkflows.has(name), url: null }
   })
-  await functions.relay.update()
+  await triggers.followUp()
   return { items: [...items, ...ofWorkflows] }
 }

@@ -55,14 +55,14 @@ export const fillPage = <Row>(
   return { rows: taken, isMore: false }
 }
 
-const isTooDeep = (value: unknown, depth: number): boolean =>
+export const isTooDeep = (value: unknown, depth = 0): boolean =>
   typeof value === "object" &&
   value !== null &&
   (depth === maxNesting || Object.values(value).some((inner) => isTooDeep(inner, depth + 1)))
 
 /** The JSON of a value that is to be stored. */
 export const boundedJson = (what: string, value: unknown, kibibytes: number): string => {
-  if (isTooDeep(value, 0)) throw overLimit(`${what} may be nested ${maxNesting} deep.`)
+  if (isTooDeep(value)) throw overLimit(`${what} may be nested ${maxNesting} deep.`)
   const json = JSON.stringify(value)
   if (Buffer.byteLength(json) > kibibytes * 1024) throw overLimit(`${what} may be at most ${kibibytes} KiB of JSON.`)
   return json

@@ -33,6 +33,10 @@ const check = (value: unknown): void => {
     if (name.startsWith("$") && !Object.hasOwn(operations, name))
       throw invalid("filter", `${name.slice(0, 50)} is none of ${Object.keys(operations).join(", ")}`)
     if (lists.has(name) && !Array.isArray(inner)) throw invalid("filter", `${name} takes a list`)
+    const bare =
+      name.startsWith("$") || typeof inner !== "object" || Array.isArray(inner) ? [] : Object.keys(Object(inner))
+    if (bare.length > 0 && bare.every((key) => /^(?:eq|ne|gte?|lte?|n?in)$/.test(key)))
+      throw invalid("filter", `write $${bare[0]} for the operator, or put the value under $eq`)
     check(inner)
   }
 }

@@ -3,6 +3,7 @@ import * as Schema from "effect/Schema"
 import { metadataText, stored } from "../../storage/rows.ts"
 import { isoTime } from "../ids.ts"
 import type { StoredFile, User } from "../sdk.ts"
+import { isTooDeep } from "./Service.ts"
 
 const Text = Schema.NullOr(Schema.String)
 
@@ -21,13 +22,14 @@ const decodeUser = Schema.decodeUnknownSync(
     last_sign_in_at: Text,
     created_at: Text,
     updated_at: Text,
-    raw_user_meta_data: stored(Schema.Json),
-    raw_app_meta_data: stored(Schema.Json),
+    raw_user_meta_data: stored(Schema.Unknown),
+    raw_app_meta_data: stored(Schema.Unknown),
   }),
 )
 
+/** A client can nest its metadata deeper than anything here could read. */
 const fieldsOf = (json: unknown): Record<string, unknown> =>
-  typeof json === "object" && !Array.isArray(json) ? { ...json } : {}
+  typeof json === "object" && !Array.isArray(json) && !isTooDeep(json) ? { ...json } : {}
 
 export const namesIn = (list: unknown): Array<string> =>
   Array.isArray(list) ? list.filter((name) => typeof name === "string") : []

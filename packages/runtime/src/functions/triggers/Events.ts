@@ -5,6 +5,7 @@ import type { Functions } from "../Functions.ts"
 import { isoTime, newId } from "../ids.ts"
 import type { StoredEvent } from "../jobs/Jobs.ts"
 import type { Cause } from "../runs/Invocation.ts"
+import { boundedJson } from "../services/Service.ts"
 import { laneOf, listensTo } from "./rules.ts"
 
 const maxFanOutMebibytes = 16
@@ -54,6 +55,7 @@ export class Events {
     const place = { service: "pubsub", type: event, channel } as const
     if (this.#lanesFor(place).length === 0) return
     const message = payload instanceof Uint8Array ? { base64: Buffer.from(payload).toString("base64") } : payload
+    boundedJson("A broadcast that a trigger listens for", message, 2048)
     await project.expectRoom(visit)
     await store.write(() =>
       this.emit({ ...place, message, is_private: isPrivate, user_id: userId ?? undefined }, cause),

@@ -2,8 +2,9 @@ import { log } from "../../instance/log.ts"
 import { outboxSources } from "../../project/outbox.ts"
 import { messageOf } from "../../Refusal.ts"
 import type { Functions } from "../Functions.ts"
+import { retryTime } from "../jobs/Jobs.ts"
 
-const faultPauseMillis = 5000
+const firstPauseSeconds = 5
 
 /** Empties the outbox of the project's database into jobs. A crash between the two repeats an event, and loses none. */
 export class Relay {
@@ -13,6 +14,9 @@ export class Relay {
   #isBehind = false
   #isWorking = false
   #retryAt = 0
+  #failures = 0
+  #retry: NodeJS.Timeout | undefined
+  readonly #progress = { passed: 0 }
 
   constructor(functions: Functions) {
     this.#functions = functions
@@ -65,14 +69,16 @@ export class Relay {
       await this.#watch()
       while (this.#isBehind && !dispatcher.isStopped) {
         this.#isBehind = false
-        if (await relayBatch(this.#functions)) this.#isBehind = true
+        if ((await relayBatch(this.#functions, this.#progress)).isMore) this.#isBehind = true
       }
+      this.#failures = this.#retryAt = 0
     } catch (error) {
       this.#isBehind = true
       if (dispatcher.isStopped) return
       log("error", `Events of users and files were put off: ${messageOf(error)}`)
-      this.#retryAt = Date.now() + faultPauseMillis
-      setTimeout(() => this.wake(), faultPauseMillis).unref()
+      this.#retryAt = retryTime(firstPauseSeconds, ++this.#failures)
+      clearTimeout(this.#retry)
+      this.#retry = setTimeout(() => this.wake(), this.#retryAt - Date.now()).unref()
     } finally {
       this.#isWorking = false
       dispatcher.look()

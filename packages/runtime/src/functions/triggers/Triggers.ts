@@ -8,13 +8,16 @@ import { checkRule, laneOf, sourceOf } from "./rules.ts"
 import { tickAfter } from "./schedule.ts"
 
 const maxTriggers = 200
-const maxInterceptors = 10
+/** A change to a user or a file cannot be refused for the size of its events, which grows with their triggers. */
+const maxOfKind: Partial<Record<TriggerKind, number>> = { interceptor: 10, users: 20, files: 50 }
 
 const Stored = Schema.Struct({
   id: Schema.String,
   function: Schema.String,
   rule: Schema.fromJsonString(TriggerRule),
   is_enabled: Schema.BooleanFromBit,
+  /** Whether a manifest has named it, and so may take it away. */
+  is_deployed: Schema.BooleanFromBit,
   created_at: Schema.Int,
 })
 export type StoredTrigger = typeof Stored.Type
@@ -51,7 +54,7 @@ export class Triggers {
     return trigger
   }
 
-  present({ rule, created_at, ...trigger }: StoredTrigger): Trigger {
+  present({ rule, created_at, is_deployed: _, ...trigger }: StoredTrigger): Trigger {
     const next = this.#functions.store.get<{ next_at: number | null }>(
       "SELECT next_at FROM triggers WHERE id = ?",
       trigger.id,
@@ -67,13 +70,13 @@ export class Triggers {
     }
   }
 
-  add({ function: name, ...rule }: NewTrigger): StoredTrigger {
+  add({ function: name, ...rule }: NewTrigger, isDeployed = false): StoredTrigger {
     const { store, scripts } = this.#functions
     if (scripts.all.get(name)?.kind !== "function") throw invalid("function", `the project has no function "${name}"`)
     if (this.all.length >= maxTriggers) throw overLimit(`A project may have ${maxTriggers} triggers.`)
     checkRule(rule)
-    if (rule.kind === "interceptor" && this.ofKind(rule.kind).length >= maxInterceptors)
-      throw overLimit(`A project may have ${maxInterceptors} interceptors.`)
+    if (this.ofKind(rule.kind).length >= (maxOfKind[rule.kind] ?? Infinity))
+      throw overLimit(`A project may have ${maxOfKind[rule.kind]} triggers of the kind ${rule.kind}.`)
     const consumer = this.ofKind("queue").find((other) => other.rule.queue === rule.queue)
     if (consumer !== undefined)
       throw conflict(
@@ -81,7 +84,15 @@ export class Triggers {
         `The queue "${rule.queue}" has a consumer, "${consumer.function}". Delete that trigger first.`,
       )
     const [id, now] = [newId(), Date.now()]
-    store.run("INSERT INTO triggers VALUES (?, ?, ?, 1, ?, ?)", id, name, JSON.stringify(rule), firstTick(rule), now)
+    store.run(
+      "INSERT INTO triggers VALUES (?, ?, ?, 1, ?, ?, ?)",
+      id,
+      name,
+      JSON.stringify(rule),
+      Number(isDeployed),
+      firstTick(rule),
+      now,
+    )
     this.forget()
     return this.get(id)
   }
@@ -101,34 +112,45 @@ export class Triggers {
     return this.get(id)
   }
 
-  /** Its events go with it. A queue keeps its messages, for the next consumer. */
   remove(id: string): void {
-    const trigger = this.get(id)
-    if (trigger.rule.kind !== "queue")
-      for (const holder of [this.#functions.jobs, this.#functions.deadLetters]) holder.clear(laneOf(trigger))
-    this.#functions.store.run("DELETE FROM triggers WHERE id = ?", id)
+    this.#functions.store.run("DELETE FROM triggers WHERE id = ?", this.get(id).id)
     this.forget()
   }
 
   /**
-   * Gives each function these triggers and no others, and gives the names of those that have changed. One that differs
+   * Gives each function these triggers and no other deployed ones, and gives the names of those that have changed. One that differs
    * only in how it delivers keeps its id and its waiting events.
    */
   replace(rulesByName: ReadonlyMap<string, ReadonlyArray<TriggerRule>>): ReadonlySet<string> {
     const wanted = [...rulesByName].flatMap(([name, rules]) => rules.map((rule) => ({ name, rule })))
     const changed = new Set<string>()
-    for (const { id, function: name, rule } of this.all.filter((each) => rulesByName.has(each.function))) {
+    for (const { id, function: name, rule, is_deployed } of this.all.filter((each) => rulesByName.has(each.function))) {
       const index = wanted.findIndex(
         (each) => each.name === name && isDeepStrictEqual(sourceOf(each.rule), sourceOf(rule)),
       )
       const [successor] = index < 0 ? [] : wanted.splice(index, 1)
-      if (isDeepStrictEqual(successor?.rule, rule)) continue
+      if (is_deployed ? isDeepStrictEqual(successor?.rule, rule) : successor === undefined) continue
       changed.add(name)
       if (successor === undefined) this.remove(id)
       else this.#rewrite(id, successor.rule)
     }
-    for (const { name, rule } of wanted) changed.add(this.add({ ...rule, function: name }).function)
+    for (const { name, rule } of wanted) changed.add(this.add({ ...rule, function: name }, true).function)
     return changed
+  }
+
+  /**
+   * Call it after a change, outside its transaction. It drops the events and dead letters of triggers that have gone,
+   * which may be many. A queue keeps its own, for the next consumer.
+   */
+  async followUp(): Promise<void> {
+    const { store, jobs, relay } = this.#functions
+    await relay.update()
+    const isOrphan = (lane: string): string =>
+      `${lane} GLOB 'trigger:*' AND substr(${lane}, 9) NOT IN (SELECT id FROM triggers)`
+    for (const { name } of store.all<{ name: string }>(`SELECT name FROM lanes WHERE ${isOrphan("name")}`))
+      await jobs.purge(name)
+    const some = `SELECT position FROM dead_letters WHERE ${isOrphan("lane")} LIMIT 200`
+    await store.inBatches(() => store.run(`DELETE FROM dead_letters WHERE position IN (${some})`))
   }
 
   /** Of the schedules whose last run has ended. */
@@ -157,7 +179,7 @@ export class Triggers {
 
   #rewrite(id: string, rule: TriggerRule): void {
     checkRule(rule)
-    this.#functions.store.run("UPDATE triggers SET rule = ? WHERE id = ?", JSON.stringify(rule), id)
+    this.#functions.store.run("UPDATE triggers SET rule = ?, is_deployed = 1 WHERE id = ?", JSON.stringify(rule), id)
     this.forget()
   }
 }

@@ -61,7 +61,7 @@ export const intercept = (
       const { allowed, reason, data: changed } = await verdictOf(run, outcome)
       if (allowed !== true) {
         const why = typeof reason === "string" ? reason.slice(0, 500) : "it did not return allowed: true"
-        run.log({ level: "warn", message: `${operation} was denied by "${name}": ${why}`, data: undefined })
+        run.logDenial(`${operation} was denied by "${name}": ${why}`)
         throw new Refusal(403, "denied", `Denied by "${name}": ${why}`)
       }
       data = changed ?? data

@@ -12,7 +12,7 @@ import { presentFile, presentUser } from "../services/presented.ts"
 import { Fields } from "../services/Service.ts"
 import { changeOf, type Events } from "./Events.ts"
 
-const batchSize = 200
+const batchSize = 100
 
 const decodeRow = Schema.decodeUnknownSync(
   Schema.Struct({
@@ -72,15 +72,20 @@ const read = (given: unknown): ReadonlyArray<Parameters<Events["pass"]>> => {
   }
 }
 
-/** Tells whether more may be left. */
-export const relayBatch = async ({ project: { engine }, store, events }: Functions): Promise<boolean> => {
+/** `passed` is the last position that has become jobs, so that a deletion which fails does not repeat them. */
+export const relayBatch = async (
+  { project: { engine }, store, events }: Functions,
+  progress: { passed: number },
+): Promise<{ readonly isMore: boolean }> => {
   const rows = await engine.administer((db) =>
     db.selectFrom("roost.outbox").selectAll().orderBy("position").limit(batchSize).execute(),
   )
-  const last = rows.at(-1)
-  if (last === undefined) return false
-  const found = rows.flatMap(read)
-  await store.write(() => found.forEach((each) => events.pass(...each)))
-  await engine.administer((db) => db.deleteFrom("roost.outbox").where("position", "<=", last["position"]).execute())
-  return rows.length === batchSize
+  const last = Number(rows.at(-1)?.["position"] ?? 0)
+  if (last === 0) return { isMore: false }
+  const fresh = rows.filter((row) => Number(row["position"]) > progress.passed)
+  await Promise.all(fresh.map((row) => store.write(() => read(row).forEach((each) => events.pass(...each)))))
+  progress.passed = last
+  await engine.administer((db) => db.deleteFrom("roost.outbox").where("position", "<=", last).execute())
+  progress.passed = 0
+  return { isMore: rows.length === batchSize }
 }

@@ -72,6 +72,7 @@ export class Workflows {
     const attempt = new AbortController()
     this.#attempts.set(attempt, run.id)
     try {
+      await this.#functions.project.expectRoom(this.#functions.visit)
       const input = await inputFor(scene, step)
       if (input === undefined) return end({ status: "skipped" })
       if (step.workflow !== undefined) return () => this.#nest(scene, step, input)

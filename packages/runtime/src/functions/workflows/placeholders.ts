@@ -21,7 +21,14 @@ export interface Reference {
 }
 
 export const referencesIn = (value: unknown, at: Path = []): ReadonlyArray<Reference> => {
-  if (typeof value === "string") return Array.from(value.matchAll(placeholder), ([, text = ""]) => ({ text, at }))
+  if (typeof value === "string") {
+    // One that is not closed is given whole, and so is no path.
+    const unclosed = /\{\{\s*(?:input|steps|run)\b.*/.exec(value.replace(placeholder, "")) ?? []
+    return [...Array.from(value.matchAll(placeholder), ([, text = ""]) => text), ...unclosed].map((text) => ({
+      text,
+      at,
+    }))
+  }
   const entries = typeof value === "object" && value !== null ? Object.entries(value) : []
   return entries.flatMap(([key, inner]) => referencesIn(inner, [...at, key]))
 }

@@ -49,7 +49,8 @@ const holds = (condition: Step["if"] = true, scope: object): boolean =>
 
 /** A limit or a missing name is the step's failure. Anything else is the runtime's, and the job is put back. */
 export const failureOf = (error: unknown): Result<"failed"> => {
-  if (error instanceof Refusal && error.status < 500) return { status: "failed", error: error.message }
+  if (error instanceof Refusal && (error.status < 500 || error.code === "quota_exceeded"))
+    return { status: "failed", error: error.message }
   throw error
 }
 

@@ -16,7 +16,7 @@ import {
   id,
   identityJson,
   insertUser,
-  metadataJson,
+  mergedMetadata,
   noTokens,
   Password,
   withDb,
@@ -25,10 +25,6 @@ import {
 const metadata = { user_metadata: Schema.optionalKey(Fields), app_metadata: Schema.optionalKey(Fields) }
 const Phone = Schema.NullOr(matching(/^\+?\d{4,15}$/, "must be a phone number, of digits alone"))
 const forever = "9999-12-31T00:00:00.000Z"
-
-/** As Supabase merges metadata: `null` removes a field. */
-const merged = (before: object, changes: object = {}): string =>
-  metadataJson(Object.fromEntries(Object.entries({ ...before, ...changes }).filter(([, value]) => value !== null)))
 
 export const accounts = {
   create: operation(
@@ -75,8 +71,7 @@ export const accounts = {
       return changeUser(run, changes.id, async (user, db) => {
         const columns = {
           phone: changes.phone,
-          raw_user_meta_data: merged(user.user_metadata, changes.user_metadata),
-          raw_app_meta_data: merged(user.app_metadata, changes.app_metadata),
+          ...mergedMetadata(user, changes),
         }
         const email = changes.email?.toLowerCase()
         if (email === undefined || email === user.email) return columns
@@ -101,12 +96,20 @@ export const accounts = {
     }),
   ),
 
-  lock: operation({ id, seconds: Schema.optionalKey(between(1, 100 * 365 * 86_400)) }, (run, { id: userId, seconds }) =>
-    changeUser(run, userId, async (user, db) => {
-      await endSessions(db, user.id)
-      return { banned_until: seconds === undefined ? forever : isoTime(Date.now() + seconds * 1000) }
-    }),
+  lock: operation(
+    { id, seconds: Schema.optionalKey(between(1, 100 * 365 * 86_400)) },
+    async (run, { id: userId, seconds }) => {
+      // A project that is full can still lock out whoever has filled it.
+      if ((await withDb(run, (db) => findUser(db, "id", userId)))?.is_locked === true) await expectRoom(run)
+      return changeUser(run, userId, async (user, db) => {
+        await endSessions(db, user.id)
+        return { banned_until: seconds === undefined ? forever : isoTime(Date.now() + seconds * 1000) }
+      })
+    },
   ),
 
-  unlock: operation({ id }, (run, input) => changeUser(run, input.id, () => ({ banned_until: null }))),
+  unlock: operation({ id }, async (run, input) => {
+    await expectRoom(run)
+    return changeUser(run, input.id, () => ({ banned_until: null }))
+  }),
 }

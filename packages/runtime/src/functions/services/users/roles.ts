@@ -10,13 +10,15 @@ import { changeUser, findUser, id, metadataJson, withDb } from "./rows.ts"
 const maxRoles = 200
 const Permission = matching(/^[\w.:/-]{1,100}$/, "must be 1 to 100 letters, digits, _, -, ., / and :")
 
-const edit = (run: Run, userId: string, list: "roles" | "permissions", name: string, isIn: boolean) =>
-  changeUser(run, userId, ({ app_metadata }) => {
+const edit = async (run: Run, userId: string, list: "roles" | "permissions", name: string, isIn: boolean) => {
+  if (isIn) await expectRoom(run)
+  return changeUser(run, userId, ({ app_metadata }) => {
     const names = new Set(namesIn(app_metadata[list]))
     if (isIn) names.add(name)
     else names.delete(name)
     return { raw_app_meta_data: metadataJson({ ...app_metadata, [list]: [...names] }) }
   })
+}
 
 const listRoles = ({
   functions,

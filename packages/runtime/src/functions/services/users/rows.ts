@@ -34,6 +34,16 @@ export const hashPassword = (run: Run, password: string): Promise<string> =>
 
 export const metadataJson = (fields: object): string => boundedJson("A user's metadata", fields, 64)
 
+/** As Supabase merges it: `null` removes a field. */
+export const mergedMetadata = (user: User, changes: Omit<NewUser, "email">): Columns => {
+  const merged = (kind: keyof typeof changes): string | undefined =>
+    changes[kind] &&
+    metadataJson(
+      Object.fromEntries(Object.entries({ ...user[kind], ...changes[kind] }).filter(([, value]) => value !== null)),
+    )
+  return { raw_user_meta_data: merged("user_metadata"), raw_app_meta_data: merged("app_metadata") }
+}
+
 export const findRow = async (db: Db, column: "id" | "email", value: string): Promise<Columns | undefined> =>
   column === "id" && !isUuid(value)
     ? undefined

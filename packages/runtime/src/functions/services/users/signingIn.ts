@@ -8,6 +8,7 @@ import { conflict } from "../../faults.ts"
 import { isoTime } from "../../ids.ts"
 import type { Run } from "../../runs/Run.ts"
 import type { Session } from "../../sdk.ts"
+import { presentUser } from "../presented.ts"
 import { expectRoom, Fields, operation } from "../Service.ts"
 import {
   changeUser,
@@ -19,6 +20,7 @@ import {
   hashPassword,
   id,
   insertUser,
+  mergedMetadata,
   noTokens,
   Password,
   setColumns,
@@ -87,8 +89,11 @@ const signIn = async (run: Run, path: string, body: object): Promise<Session | u
 const invite = async (db: Db, link: NewLink): Promise<string> => {
   const row = await findRow(db, "email", link.email)
   if (row === undefined) return insertUser(db, link, { invited_at: isoTime(Date.now()) })
-  if (row["invited_at"] !== null && row["last_sign_in_at"] === null) return String(row["id"])
-  throw conflict("email_taken", "A user has that address already.")
+  if (row["invited_at"] === null || row["last_sign_in_at"] !== null || row["encrypted_password"] !== null)
+    throw conflict("email_taken", "A user has that address already.")
+  const user = presentUser(row)
+  await setColumns(db, user.id, mergedMetadata(user, link))
+  return user.id
 }
 
 const createLink = async (run: Run, link: NewLink) => {

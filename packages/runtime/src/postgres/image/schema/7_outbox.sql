@@ -16,6 +16,11 @@ create table roost.outbox (
 
 grant all on roost.watched, roost.outbox, roost.outbox_position_seq to postgres;
 
+create function roost.flat(whole jsonb, names text[]) returns jsonb language sql immutable return (
+  select jsonb_object_agg(key, case when octet_length(value) > 65536 then octet_length(value)::text else value end)
+  from jsonb_each_text(whole) where key = any (names)
+);
+
 -- The first argument is the source, and the rest are the columns that an event may have.
 create function roost.note_event() returns trigger language plpgsql security definer set search_path = '' as $$
 begin
@@ -23,8 +28,8 @@ begin
     insert into roost.outbox (source, cause, old, new) values (
       tg_argv[0],
       nullif(current_setting('roost.cause', true), ''),
-      (select jsonb_object_agg(key, value) from jsonb_each(to_jsonb(old)) where key = any (tg_argv[1:])),
-      (select jsonb_object_agg(key, value) from jsonb_each(to_jsonb(new)) where key = any (tg_argv[1:]))
+      roost.flat(to_jsonb(old), tg_argv[1:]),
+      roost.flat(to_jsonb(new), tg_argv[1:])
     );
     perform pg_notify('roost', 'events');
   end if;

@@ -27,6 +27,15 @@ export const Status = ({ status }: { readonly status: StepStatus }): ReactNode =
   <Badge tone={tones[status]}>{words(status)}</Badge>
 )
 
+const Value = ({ label, text }: { readonly label: string; readonly text: string }): ReactNode => (
+  <div className="grid grid-cols-1 gap-1.5">
+    <p aria-hidden className="font-medium">
+      {label}
+    </p>
+    <Code label={label} text={text} />
+  </div>
+)
+
 const StepLog = ({ run_id }: { readonly run_id: string }): ReactNode => {
   const params = { project_id: useProject().id, run_id }
   const read = useRead([ofFunctions, params, "step"], (api) => api.functions.getRun({ params }), waking)
@@ -34,7 +43,7 @@ const StepLog = ({ run_id }: { readonly run_id: string }): ReactNode => {
     <Loaded read={read}>
       {(run) => (
         <>
-          <Code label="Input" text={run.request.body} />
+          <Value label="Input" text={run.request.body} />
           <RunLog run={run} />
         </>
       )}
@@ -70,7 +79,7 @@ const StepAction = ({
       {() => (
         <>
           <StepLog run_id={run_id} />
-          {output !== null && <Code label="Output" text={output} />}
+          {output !== null && <Value label="Output" text={output} />}
         </>
       )}
     </Dialog>
@@ -111,8 +120,8 @@ const Shown = ({ run, onChoose }: Choosing & { readonly run: WorkflowRun }): Rea
         ]}
         actions={(step) => <StepAction step={step} onChoose={onChoose} />}
       />
-      <Code label="Input" text={JSON.stringify(run.input, null, 2)} />
-      {status === "succeeded" && <Code label="Output" text={JSON.stringify(run.output, null, 2)} />}
+      <Value label="Input" text={JSON.stringify(run.input, null, 2)} />
+      {status === "succeeded" && <Value label="Output" text={JSON.stringify(run.output, null, 2)} />}
     </Card>
   )
 }

@@ -13,7 +13,7 @@ import { ListTable } from "../../../../ui/Table.tsx"
 import { invalid, type Values } from "../../../../ui/Values.ts"
 import { changeFunctions, ofFunctions, waking } from "../calls.ts"
 
-const to = "/projects/$project/workflows/$name"
+const to = "/projects/$project/functions/workflows/$name"
 
 /** `names` are the functions that a step can call. */
 export const Workflows = ({ names }: { readonly names: ReadonlyArray<string> }): ReactNode => {
