@@ -2,6 +2,7 @@
 
 import { Variable } from "@roosthub/core/protocol"
 import { once } from "node:events"
+import { setFlagsFromString } from "node:v8"
 import { startInstance } from "./instance/Instance.ts"
 import { readConfig } from "./instance/InstanceConfig.ts"
 import { log } from "./instance/log.ts"
@@ -27,6 +28,9 @@ const run = async (stop: AbortSignal): Promise<void> => {
   await instance.stop()
   await probe?.stop()
 }
+
+// The command's bound is for this thread. Left set, it would take the place of the sandboxes' smaller one.
+setFlagsFromString("--max-semi-space-size=0")
 
 const stop = new AbortController()
 process.on("SIGTERM", () => stop.abort())

@@ -9,7 +9,7 @@ import { type OrchestratorSettings, parseOrchestrators, providerLayer } from "..
 import { codeOf, fail, ok, type Verdict } from "./Finding.ts"
 
 const ofRuntime = (): Verdict => {
-  const missing = [...runtimeCommand, ...moverCommand].find((file) => !existsSync(file))
+  const missing = [...runtimeCommand, ...moverCommand].find((part) => !part.startsWith("--") && !existsSync(part))
   if (missing !== undefined) return fail(`${missing} is missing.`, "Run npm run build, or install Roost again.")
   const { error, status, signal } = spawnSync(process.execPath, ["--eval", "require('node:sqlite')"], { env: {} })
   return status === 0

@@ -8,6 +8,7 @@ declare const WebAssembly: { readonly Module: new (bytes: Uint8Array) => object 
 
 /** A thread takes about 60 ms to start, so a run first waits this long for one of those that are busy. */
 const patienceMillis = 25
+const confirmingMillis = 5
 const idleMillis = 30_000
 /** The last stays longer, so that a project that is seldom called still answers at once. */
 const lastIdleMillis = 300_000
@@ -63,18 +64,22 @@ class SandboxPool {
     this.#retiring ??= setTimeout(() => this.#retire(), idleMillis).unref()
   }
 
-  #grow(): void {
+  #grow(overdue?: Waiter): void {
     const next = this.#waiting[this.#starting]
     if (next === undefined || this.#starting >= cores) return
     const count = this.#busy + this.#starting
     const stuckSince = count < cores ? next.since : Math.max(next.since, this.#movedAt)
     const wait = count === 0 ? 0 : stuckSince + patienceMillis - performance.now()
-    if (wait <= 0) return void this.#start()
+    if (wait <= 0 && (count < cores || next === overdue)) return void this.#start()
     if (this.#growing !== undefined) return
-    this.#growing = setTimeout(() => {
-      this.#growing = undefined
-      this.#grow()
-    }, wait)
+    // It may have been this thread that was stuck, on the disk. So the others' messages are read before it is believed.
+    this.#growing = setTimeout(
+      () => {
+        this.#growing = undefined
+        this.#grow(wait <= 0 ? next : undefined)
+      },
+      Math.max(wait, confirmingMillis),
+    )
   }
 
   async #start(): Promise<void> {
