@@ -1,5 +1,6 @@
 import { type NewTrigger, type Trigger, type TriggerKind, TriggerRule } from "@roosthub/core/protocol/functions"
 import * as Schema from "effect/Schema"
+import * as Struct from "effect/Struct"
 import { isDeepStrictEqual } from "node:util"
 import { conflict, invalid, missing, overLimit } from "../faults.ts"
 import type { Functions } from "../Functions.ts"
@@ -54,7 +55,8 @@ export class Triggers {
     return trigger
   }
 
-  present({ rule, created_at, is_deployed: _, ...trigger }: StoredTrigger): Trigger {
+  present(stored: StoredTrigger): Trigger {
+    const { rule, created_at, ...trigger } = Struct.omit(stored, ["is_deployed"])
     const next = this.#functions.store.get<{ next_at: number | null }>(
       "SELECT next_at FROM triggers WHERE id = ?",
       trigger.id,
