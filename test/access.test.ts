@@ -166,7 +166,33 @@ const table = `
   GET    P/workflow-runs                                409  unn nf+++ n++ f+nf+
   GET    P/workflow-runs/{run_id}                       409  unn nf+++ n++ f+nf+
   POST   P/workflow-runs/{run_id}/cancel                409  unn nf+++ n++ f+nf+
-  GET    P/auth                                         409  unn n++++ n++ ++n++
+  POST   P/sandboxes                                    400  unn nf+++ n++ f+nf+
+GET    P/sandboxes                                    200  unn n++++ n++ ++n++
+POST   P/sandboxes/release                            200  unn nf+++ n++ f+nf+
+GET    P/sandboxes/{sandbox_id}                       200  unn n++++ n++ ++n++
+DELETE P/sandboxes/{sandbox_id}                       200  unn nf+++ n++ f+nf+
+POST   P/sandboxes/{sandbox_id}/start                 409  unn nf+++ n++ f+nf+
+POST   P/sandboxes/{sandbox_id}/stop                  200  unn nf+++ n++ f+nf+
+POST   P/sandboxes/{sandbox_id}/heartbeat             409  unn nf+++ n++ f+nf+
+POST   P/sandboxes/{sandbox_id}/usage                 200  unn nffff n++ ffnf+
+POST   P/sandboxes/{sandbox_id}/exec                  409  unn nf+++ n++ f+nf+
+POST   P/sandboxes/{sandbox_id}/exec/stream           409  unn nf+++ n++ f+nf+
+GET    P/sandboxes/{sandbox_id}/files                 409  unn nf+++ n++ f+nf+
+POST   P/sandboxes/{sandbox_id}/files                 409  unn nf+++ n++ f+nf+
+DELETE P/sandboxes/{sandbox_id}/files                 409  unn nf+++ n++ f+nf+
+GET    P/sandboxes/{sandbox_id}/files/content         409  unn nf+++ n++ f+nf+
+GET    P/sandboxes/{sandbox_id}/logs                  200  unn nf+++ n++ f+nf+
+POST   P/sandboxes/{sandbox_id}/preview-token         409  unn n++++ n++ ++n++
+GET    /sandbox-templates                             200  u++ +++++ +++ +++++
+POST   /sandbox-templates                             201  uff fffff ff+ ffff+
+GET    /sandbox-templates/{name}/versions             200  u++ +++++ +++ +++++
+DELETE /sandbox-templates/{name}                      409  uff fffff ff+ ffff+
+GET    /orgs/{org_id}/billing                         200  unn +++++ +++ +nn++
+POST   /orgs/{org_id}/billing/checkout                409  unn fffff f++ fnnf+
+POST   /orgs/{org_id}/billing/portal                  409  unn fffff f++ fnnf+
+POST   /orgs/{org_id}/billing/plan                    409  unn fffff f++ fnnf+
+POST   /orgs/{org_id}/billing/refresh                 409  unn fffff f++ fnnf+
+GET    P/auth                                         409  unn n++++ n++ ++n++
   PATCH  P/auth                                         409  unn nff++ n++ f+nf+
   POST   P/admin-link                                   409  unn nf+++ n++ f+nf+
   GET    P/logs                                         200  unn n++++ n++ ++n++
@@ -233,7 +259,7 @@ describeOnEachStore("every route, for every kind of caller", (store) => {
   let hub, project, callers, bystander, other, fixed
 
   beforeAll(async () => {
-    hub = await Hub.start({ databaseUrl: await store.createUrl() })
+    hub = await Hub.start({ databaseUrl: await store.createUrl(), flags: ["--allow-unisolated"] })
     project = await hub.backend()
     const sibling = await hub.project()
     const [stranger, mixer, operator] = [await hub.newUser(), await hub.newUser(), await hub.newUser()]
@@ -272,7 +298,10 @@ describeOnEachStore("every route, for every kind of caller", (store) => {
       undefined,
       team.owner.token,
     )
+    const sandbox = await hub.ok("POST", project.at("sandboxes"), { template: "node" })
+    await hub.ok("DELETE", project.at(`sandboxes/${sandbox.id}`))
     fixed = {
+      sandbox_id: sandbox.id,
       org_id: hub.org.id,
       project_id: project.id,
       instance_id: project.instance_id,
@@ -298,6 +327,7 @@ describeOnEachStore("every route, for every kind of caller", (store) => {
   const makeId = async (name, route) => {
     if (name === "backup_id" && route.startsWith("DELETE")) return project.backUp()
     if (name in fixed) return fixed[name]
+    if (route.includes("/sandbox-templates/")) return "node"
     if (route.includes("/templates/")) return "lite"
     if (route.includes("/functions/")) return "hello"
     if (route.includes(" /users/")) return (await hub.ok("POST", "/users", { email: newEmail() })).id
@@ -376,6 +406,14 @@ describeOnEachStore("every route, for every kind of caller", (store) => {
     "POST P/workflows/{name}/runs": () => ({}),
     "POST P/query": () => ({ sql: "select 1" }),
     "POST P/domains": () => ({ pattern: `${unique("d")}.example.test` }),
+    "POST P/sandboxes": () => ({ template: "unknown" }),
+    "POST P/sandboxes/{sandbox_id}/usage": () => ({ egress_bytes: 1 }),
+    "POST P/sandboxes/{sandbox_id}/exec": () => ({ command: ["true"] }),
+    "POST P/sandboxes/{sandbox_id}/exec/stream": () => ({ command: ["true"] }),
+    "POST P/sandboxes/{sandbox_id}/files": () => ({ files: [] }),
+    "POST /sandbox-templates": () => ({ name: unique("t") }),
+    "POST /orgs/{org_id}/billing/checkout": () => ({}),
+    "POST /orgs/{org_id}/billing/plan": () => ({ plan: "default" }),
     "POST P/holds": () => ({ seconds: 1 }),
   }
   const bodyOf = async (route) =>
@@ -412,6 +450,7 @@ describeOnEachStore("every route, for every kind of caller", (store) => {
       const body = (await bodyOf(route)) ?? (method === "PATCH" ? {} : undefined)
       const path = template
         .replace(/\{(\w+)\}/g, (_, name) => ids[name])
+        .replace(/\/files.*/, "$&?path=x")
         .replace(/activity$/, `$&?project_id=${project.id}`)
       const { status, json } = await (path.endsWith("/events")
         ? headOf(path, token)

@@ -24,6 +24,7 @@ describeOnEachStore("the API", (store) => {
         name: null,
         role: "owner",
         is_active: true,
+        is_verified: true,
         pending_email: null,
         created_at: expect.any(String),
       })

@@ -118,6 +118,7 @@ describe.runIf(hasChromium())("the dashboard", () => {
         "Migrations",
         "Authentication",
         "Functions",
+        "Sandboxes",
         "Domains",
         "Secrets",
         "Backups",

@@ -10,15 +10,18 @@ import { pipeline } from "node:stream"
 import { afterAll, beforeAll, describe, expect, inject, it, onTestFinished } from "vitest"
 import { canRunDocker, images, startDocker } from "../bench/support/docker.ts"
 import { Cluster } from "./support/cluster.ts"
+import { Dashboard, hasChromium, launchChromium } from "./support/Dashboard.ts"
 import { admin, Hub, unique } from "./support/Hub.ts"
 import { Ledger } from "./support/ledger.ts"
 import { hubOn, itDoesTheMainJob } from "./support/mainJob.ts"
 import { send, until } from "./support/net.ts"
 import { createDatabase } from "./support/postgres.ts"
+import { Sandbox } from "./support/Sandbox.ts"
 import { Shell } from "./support/Shell.ts"
 import { programsOf } from "./support/simulators/Host.ts"
 import { hasPostgres } from "./support/stores.ts"
 import { isAvailable } from "./support/tools.ts"
+import { buildViteImage } from "./support/viteImage.ts"
 
 /** Answers with what a piece of code, sent as the body, gives inside the container. */
 const evaluator = `require("http").createServer(async (request, response) => {
@@ -134,6 +137,79 @@ describe.runIf(isAvailable(canRunDocker(), "root, Docker Engine, iptables and ip
         await project.becomes("suspended")
         await project.move("archive")
         expect([await disksOf(hub.org), await read()]).toEqual(["", "first"])
+      })
+
+      it.runIf(hasChromium())(
+        "reloads an edit in a Vite sandbox's preview, and leaves the link dead after a stop",
+        { timeout: 240_000 },
+        async () => {
+          await newOrg()
+          await buildViteImage(engine)
+          const project = await hub.project()
+          const sandbox = await Sandbox.create(project, "react-vite")
+          const log = await until(
+            async () => /[^]*(?:Local|exited)/.exec((await sandbox.call("GET", "logs")).text),
+            90_000,
+          )
+          expect(log[0]).not.toContain("exited")
+          await using browser = await launchChromium()
+          await using dashboard = await Dashboard.open(browser, hub, { token: hub.token })
+          const page = await dashboard.context.newPage()
+          page.setDefaultTimeout(90_000)
+          const { url } = await sandbox.post("preview-token")
+          await page.goto(sandbox.preview_link)
+          await page.getByRole("button", { name: "Clicks: 0" }).click()
+          expect([page.url(), await page.evaluate(() => document.cookie)]).toEqual([`${new URL(url).origin}/`, ""])
+          await dashboard.go(`/projects/${project.slug}/sandboxes/${sandbox.id}`)
+          const frame = dashboard.page.frameLocator("iframe[title=Preview]")
+          await frame.getByText("Hello from a React sandbox").waitFor()
+
+          const source = (await sandbox.call("GET", "files/content?path=src/App.jsx")).text
+          await sandbox.write("src/App.jsx", source.replace("Hello from", "Edited in"))
+          await Promise.all([page, frame].map((it) => it.getByText("Edited in a React sandbox").waitFor()))
+          // A page that had loaded anew would have lost the count.
+          expect(await page.getByRole("button").textContent()).toBe("Clicks: 1")
+          expect(
+            dashboard.errors.splice(0).filter((error) => !error.startsWith(`loaded ${new URL(url).origin}`)),
+          ).toEqual([])
+
+          await dashboard.go(`/projects/${project.slug}/sandboxes`)
+          await dashboard.click("Stop")
+          await sandbox.becomes("stopped")
+          expect(await engine.docker("ps", "--quiet", "--filter", `label=roost.instance=sandbox-${sandbox.id}`)).toBe(
+            "",
+          )
+          expect((await page.goto(url)).status()).toBe(403)
+          await page.getByRole("link", { name: "Start it" }).waitFor()
+          await dashboard.click("Start")
+          await sandbox.becomes("running")
+          expect((await page.goto(url)).status()).toBe(401)
+          await hub.ok("DELETE", sandbox.path)
+          expect(await disksOf(hub.org)).not.toContain("\n")
+        },
+      )
+
+      it("gives a sandbox its template's size, and counts what it sends past the hub as egress", async () => {
+        await newOrg()
+        const sink = createRelay((socket) => socket.resume()).listen(0, engine.outside)
+        onTestFinished(() => sink.close())
+        const size = { memory_bytes: 300_000_000, cpu_cores: 0.8 }
+        await hub.ok("POST", "/sandbox-templates", { name: "sized", image: images.runtime, ...size })
+        await hub.ok("PATCH", `/orgs/${hub.org.id}/quota`, { egress_bytes_per_month: 2_000_000 })
+        const sandbox = await Sandbox.create(await hub.project(), "sized")
+        const id = await engine.docker("ps", "--quiet", "--filter", `label=roost.instance=sandbox-${sandbox.id}`)
+        expect(JSON.parse(await engine.docker("inspect", id))[0].HostConfig).toMatchObject({
+          Memory: 300_000_000,
+          CpuQuota: 80_000,
+        })
+        await sandbox.call("POST", "exec", {
+          command: [
+            "node",
+            "-e",
+            `require("net").connect(${sink.address().port}, "${engine.outside}").end(Buffer.alloc(3e6))`,
+          ],
+        })
+        expect((await sandbox.becomes("stopped")).stop_reason).toBe("egress_limit")
       })
 
       it("says why an image cannot be pulled, whether the pull fails at once or midway", async () => {

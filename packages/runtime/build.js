@@ -1,6 +1,6 @@
 // Loading hundreds of modules one by one takes most of a cold start, and would make the image many times as large.
 import { build } from "esbuild"
-import { globSync, rmSync } from "node:fs"
+import { cpSync, globSync, rmSync } from "node:fs"
 import { requireHttp } from "../../scripts/require-http.js"
 import { buildSandbox } from "./build/functions.js"
 import { keepSpellings } from "./build/libraryPatch.js"
@@ -49,6 +49,10 @@ const programs = [
 await build({ ...options, entryPoints: programs.map((name) => `src/${name}.ts`), external })
 // As a library it shares Effect with the program that imports it.
 await build({ ...options, entryPoints: ["src/index.ts"], external: [...external, "effect"] })
+
+// Any image can take this one file in.
+await build({ ...options, entryPoints: ["src/sandbox.ts"], splitting: false, outExtension: { ".js": ".mjs" } })
+cpSync("starters", "dist/starters", { recursive: true })
 
 await buildSandbox()
 copyStudio()

@@ -27,6 +27,9 @@ export type FailureKind = keyof typeof exitCodes
 
 export class Failure extends Data.TaggedError("Failure")<{ readonly kind: FailureKind; readonly message: string }> {}
 
+/** A command in a sandbox has failed and said why itself. Its code becomes this one's. */
+export class Exited extends Data.TaggedError("Exited")<{ readonly code: number }> {}
+
 export const failure = (kind: FailureKind, message: string): Failure => new Failure({ kind, message })
 
 export const fieldProblems = (fields: ReadonlyArray<readonly [name: string, problem: string]>): Failure =>

@@ -1,7 +1,12 @@
 import { settingDefaults } from "@roosthub/presets"
-import { optionalText, whole } from "./flags.ts"
+import { choice, optionalText, whole } from "./flags.ts"
 
 export const clusterFlags = {
+  role: choice("role", "What this process serves: proxy is projects and previews, api is the API and the dashboard", [
+    "all",
+    "proxy",
+    "api",
+  ]),
   hubName: optionalText(
     "hub-name",
     "This hub's name among those of its store; the machine's name and the port by default",

@@ -87,15 +87,24 @@ const Switch = Schema.Literals(["true", "false", "1", "0"]).pipe(
 export const onOff = (name: string, description: string, fallback: boolean): Flag.Flag<boolean> =>
   setting({ flag: Flag.Boolean, schema: Switch, expected: "true or false" }, name, description, fallback)
 
+const oneOf = <const Choices extends readonly [string, ...Array<string>]>(
+  name: string,
+  choices: Choices,
+): Kind<Choices[number]> => ({
+  flag: () => Flag.Literals(name, choices),
+  schema: Schema.Literals(choices),
+  expected: choices.join(" or "),
+})
+
+export const optionalChoice = <const Choices extends readonly [string, ...Array<string>]>(
+  name: string,
+  description: string,
+  choices: Choices,
+): Flag.Flag<Choices[number] | undefined> => setting(oneOf(name, choices), name, description, undefined)
+
 /** The first choice is the default. */
 export const choice = <const Choices extends readonly [string, ...Array<string>]>(
   name: string,
   description: string,
   choices: Choices,
-): Flag.Flag<Choices[number]> =>
-  setting(
-    { flag: () => Flag.Literals(name, choices), schema: Schema.Literals(choices), expected: choices.join(" or ") },
-    name,
-    description,
-    choices[0],
-  )
+): Flag.Flag<Choices[number]> => setting(oneOf(name, choices), name, description, choices[0])

@@ -6,6 +6,7 @@ import manifest from "../package.json" with { type: "json" }
 import { alerts, webhooks } from "./commands/alerts.ts"
 import { audit } from "./commands/audit.ts"
 import { backups } from "./commands/backups.ts"
+import { billing } from "./commands/billing.ts"
 import { db } from "./commands/db.ts"
 import { domains } from "./commands/domains.ts"
 import { functions } from "./commands/functions.ts"
@@ -23,6 +24,8 @@ import { projects } from "./commands/projects.ts"
 import { deadLetters, queues } from "./commands/queues.ts"
 import { plans, quotas } from "./commands/quotas.ts"
 import { regions } from "./commands/regions.ts"
+import { sandboxes } from "./commands/sandboxes.ts"
+import { sandboxTemplates } from "./commands/sandboxTemplates.ts"
 import { secrets } from "./commands/secrets.ts"
 import { snapshots } from "./commands/snapshots.ts"
 import { templates } from "./commands/templates.ts"
@@ -30,7 +33,7 @@ import { triggers } from "./commands/triggers.ts"
 import { usage } from "./commands/usage.ts"
 import { users } from "./commands/users.ts"
 import { workflows } from "./commands/workflows.ts"
-import { exitCodes, toFailure } from "./Failure.ts"
+import { exitCodes, Exited, toFailure } from "./Failure.ts"
 import { loggerFor } from "./logging.ts"
 import { Json, note } from "./terminal/output.ts"
 
@@ -55,11 +58,14 @@ const apiTasks = [
   queues,
   deadLetters,
   workflows,
+  sandboxes,
+  sandboxTemplates,
   auth,
   audit,
   usage,
   quotas,
   plans,
+  billing,
   alerts,
   webhooks,
   templates,
@@ -107,7 +113,8 @@ const presenter = CliOutput.layerPresenter({
 const report = (cause: Cause.Cause<{ readonly message: string }>): Effect.Effect<void> =>
   Option.match(Cause.findErrorOption(cause), {
     onNone: () => (Cause.hasInterruptsOnly(cause) ? Effect.void : Effect.logFatal(cause)),
-    onSome: (error) => (CliError.isCliError(error) ? Effect.void : note(`roost: ${toFailure(error).message}`)),
+    onSome: (error) =>
+      CliError.isCliError(error) || error instanceof Exited ? Effect.void : note(`roost: ${toFailure(error).message}`),
   })
 
 const isServing = (): boolean => {
@@ -120,6 +127,7 @@ const exitCodeOf = (exit: Exit.Exit<unknown, unknown>): number => {
   // Ctrl-C is how a server is meant to end, but it leaves a task unfinished.
   if (Cause.hasInterruptsOnly(exit.cause)) return isServing() ? 0 : exitCodes.interrupted
   const error = Option.getOrUndefined(Cause.findErrorOption(exit.cause))
+  if (error instanceof Exited) return error.code
   if (CliError.isCliError(error)) return error._tag === "ShowHelp" && error.errors.length === 0 ? 0 : exitCodes.invalid
   return error instanceof Error && !isServing() ? exitCodes[toFailure(error).kind] : exitCodes.failed
 }

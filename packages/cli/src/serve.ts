@@ -2,7 +2,7 @@ import { fromSettings, settingDefaults as defaults, simple } from "@roosthub/pre
 import { Effect, Layer } from "effect"
 import { Command } from "effect/cli"
 import { clusterFlags } from "./clusterFlags.ts"
-import { choice, onOff, optionalText, text, whole } from "./flags.ts"
+import { choice, onOff, optionalChoice, optionalText, text, whole } from "./flags.ts"
 import { countBuffersWithHeap, shrinkHeap } from "./heap.ts"
 import { httpsFlags } from "./httpsFlags.ts"
 import {
@@ -15,6 +15,7 @@ import {
   telemetryVariables,
 } from "./hubSettings.ts"
 import { logFormats, loggerFor } from "./logging.ts"
+import { saasFlags } from "./saasFlags.ts"
 
 export const serveFlags = {
   port: whole("port", "The port to listen on; 0 picks a free one", defaults.port, 0, 65_535),
@@ -36,8 +37,13 @@ export const serveFlags = {
     "instance-otlp-endpoint",
     "The collector as instances reach it, or off; the hub's by default",
   ),
-  preset: choice("preset", "What to run; simple is `roost dev` in this folder", ["self-hosted", "simple"]),
-  signup: choice("signup", "Who can make an account", ["invitation", "closed", "open"]),
+  preset: choice("preset", "What to run; simple is `roost dev` in this folder", ["self-hosted", "simple", "saas"]),
+  signup: optionalChoice("signup", "Who can make an account; invitation by default, and open with the saas preset", [
+    "invitation",
+    "closed",
+    "open",
+  ]),
+  ...saasFlags,
   dnsServers: optionalText("dns-servers", "The name servers that check TXT records; the system's by default"),
   ...orchestratorFlags,
   pocketbasePath: optionalText("pocketbase-path", "The PocketBase binary, if it is not on the PATH"),

@@ -32,7 +32,14 @@ export class NotFound extends Schema.Error<NotFound>("NotFound")(refusal("NotFou
   }
 }
 
-export class Conflict extends Schema.Error<Conflict>("Conflict")(refusal("Conflict"), { httpApiStatus: 409 }) {}
+export class Conflict extends Schema.Error<Conflict>("Conflict")(
+  {
+    ...refusal("Conflict"),
+    /** For a quota, while billing is on. */
+    upgrade_url: Schema.optionalKey(Schema.String),
+  },
+  { httpApiStatus: 409 },
+) {}
 
 export class TooManyRequests extends Schema.Error<TooManyRequests>("TooManyRequests")(
   { ...refusal("TooManyRequests"), retry_after_seconds: Schema.Int },

@@ -27,6 +27,7 @@ export {
   OrgQuotaChanges,
   Overrides,
   Plan,
+  PlanChanges,
   Quota,
   QuotaChanges,
 } from "./quotas/Quota.ts"
@@ -73,3 +74,25 @@ export { Hub, HubId, Recovery, RecoveryRequest } from "./cluster/Hub.ts"
 export { IssuedRegion, NewRegion, Region } from "./regions/Region.ts"
 export { AuthChanges, AuthConfig, oauthProviders } from "./projects/AuthConfig.ts"
 export { canShare } from "./templates/Template.ts"
+export { CheckoutRequest, OrgBilling } from "./billing/OrgBilling.ts"
+export {
+  Exec,
+  ExecEvent,
+  ExecResult,
+  FileEntry,
+  NewSandbox,
+  PreviewRequest,
+  PreviewToken,
+  Sandbox,
+  SandboxId,
+  UsageReport,
+} from "./sandboxes/Sandbox.ts"
+export {
+  FilePath,
+  maxFilesAtOnce,
+  NewSandboxTemplate,
+  SandboxFile,
+  SandboxFiles,
+  SandboxTemplate,
+  WorkspacePath,
+} from "./sandboxes/SandboxTemplate.ts"

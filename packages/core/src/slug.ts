@@ -1,5 +1,6 @@
 import { Effect, Random, Schema } from "effect"
 import { Conflict } from "./Errors.ts"
+import { parsePreviewLabel } from "./sandboxes/names.ts"
 
 const maxLength = 63
 const suffixLength = 6
@@ -12,6 +13,7 @@ export const Slug = Schema.String.check(
       `must be 1 to ${maxLength} lower-case letters, digits and hyphens, ` +
       `begin and end with a letter or digit, and not begin with "xn--"`,
   }),
+  Schema.makeFilter((slug) => parsePreviewLabel(slug) === undefined || "must not be the name of a sandbox's preview"),
 )
 
 /** The slug nearest to a name, with room left for a suffix. A name with no Latin letter or digit gets `fallback`. */

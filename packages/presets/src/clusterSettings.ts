@@ -1,4 +1,4 @@
-import type { CoordinatorOptions, StartupError } from "@roosthub/core"
+import type { CoordinatorOptions, HubRole, StartupError } from "@roosthub/core"
 import { Name, Slug } from "@roosthub/core/model"
 import { Effect, type Redacted } from "effect"
 import { checked } from "./firstRun.ts"
@@ -10,6 +10,8 @@ export interface ClusterSettings {
   readonly hubEndpoint: string | undefined
   readonly region: string | undefined
   readonly leaseSeconds: number
+  readonly role: HubRole
+  readonly databaseUrl: Redacted.Redacted | undefined
   readonly coordinatorUrl: string | undefined
   readonly coordinatorToken: Redacted.Redacted | undefined
 }
@@ -32,12 +34,15 @@ const coordinatorOf = Effect.fnUntraced(function* ({ coordinatorUrl, coordinator
 })
 
 export const clusterFromSettings = Effect.fnUntraced(function* (settings: ClusterSettings) {
-  const { hubName, hubEndpoint, region, leaseSeconds } = settings
+  const { hubName, hubEndpoint, region, leaseSeconds, role } = settings
+  if (role !== "all" && settings.databaseUrl === undefined)
+    return yield* refuse(`--role ${role} needs --database-url, since the processes share their store.`)
   const cluster: ClusterOptions = {
     name: hubName === undefined ? undefined : yield* checked("--hub-name", Name, hubName),
     endpoint: hubEndpoint === undefined ? undefined : yield* parseOrigin("--hub-endpoint", hubEndpoint),
     region: region === undefined ? undefined : yield* checked("--region", Slug, region),
     leaseSeconds,
+    role,
   }
   return { cluster, coordinator: yield* coordinatorOf(settings) }
 })

@@ -1,4 +1,15 @@
-import { Cluster, ensureHelloProject, FirstOwner, HubAddress, Projects, StartupError, Users } from "@roosthub/core"
+import {
+  Cluster,
+  ensureHelloProject,
+  FirstOwner,
+  HubAddress,
+  Projects,
+  StartupError,
+  Users,
+  OutsideAccounts,
+  SandboxTemplates,
+  Subscriptions,
+} from "@roosthub/core"
 import { Email, NewPassword } from "@roosthub/core/model"
 import { ProxyServer } from "@roosthub/proxy"
 import { Console, Effect, Redacted, Schema } from "effect"
@@ -86,6 +97,26 @@ export const describeCluster = (hasOwnBlobs: boolean) =>
       ...(hasOwnBlobs ? [warning] : []),
     ]
   })
+
+/** What a hosted product has on and off. Of a hub with no plans of a preset's, only what is on. */
+export const describeOffer = Effect.fnUntraced(function* (hasPlans: boolean) {
+  const { url } = yield* HubAddress
+  const { providerName } = yield* Subscriptions
+  const outside = yield* OutsideAccounts
+  const { role } = yield* Cluster
+  const unavailable_reason = (hasPlans ? yield* (yield* SandboxTemplates).list : [])[0]?.unavailable_reason ?? null
+  const lines = [
+    role === "api" && "This process serves only the API and the dashboard.",
+    role === "proxy" && "This process serves only projects and previews.",
+    providerName !== null && `Billing is on. Have ${providerName} send its webhooks to ${url}/api/v1/billing/webhook`,
+    providerName === null &&
+      hasPlans &&
+      "Billing is off. To turn it on, set ROOST_STRIPE_SECRET_KEY and ROOST_STRIPE_WEBHOOK_SECRET.",
+    unavailable_reason !== null && `No sandbox can run: ${unavailable_reason}.`,
+    outside !== null && `The API takes the tokens of ${outside.issuer}`,
+  ]
+  return lines.filter((line) => line !== false)
+})
 
 export const announce = Effect.fnUntraced(function* (...paragraphs: ReadonlyArray<ReadonlyArray<string>>) {
   const { url, projectUrl, projectPathUrl } = yield* HubAddress

@@ -8,7 +8,7 @@ import { Certificates, Cluster, Federation, HubAddress, News } from "@roosthub/c
 import { ProxyServer } from "@roosthub/proxy"
 import { dashboardFolder } from "@roosthub/web"
 import { Effect, Layer, type Redacted, Scope } from "effect"
-import { type AdminOptions, announce, describeCluster, describeHello, ensureOwner } from "./firstRun.ts"
+import { type AdminOptions, announce, describeCluster, describeHello, describeOffer, ensureOwner } from "./firstRun.ts"
 import { withMetrics } from "./metricsEndpoint.ts"
 
 export const platform = Layer.mergeAll(
@@ -55,7 +55,8 @@ export const serving = ({
   hello = true,
   metricsToken,
   hasOwnBlobs,
-}: FirstRunOptions & MetricsOptions & { readonly hasOwnBlobs: boolean }) =>
+  hasPlans,
+}: FirstRunOptions & MetricsOptions & { readonly hasOwnBlobs: boolean; readonly hasPlans: boolean }) =>
   Layer.effectDiscard(
     Effect.gen(function* () {
       const { coordinator } = yield* Federation
@@ -63,13 +64,14 @@ export const serving = ({
         coordinator === null
           ? yield* ensureOwner(admin)
           : [`Accounts are those of the coordinator, ${coordinator.origin}.`]
-      const aboutHello = hello && coordinator === null && (yield* Cluster).isLeader() ? yield* describeHello : []
+      const { role, isLeader } = yield* Cluster
+      const aboutHello = hello && coordinator === null && role === "all" && isLeader() ? yield* describeHello : []
       // In the layer's own scope a request would be the latest entry, and so be interrupted before the drain.
       const requests = yield* Scope.fork(yield* Effect.scope)
       const listener = yield* NodeHttpServer.makeHandler(yield* hubApp(dashboardFolder), { scope: requests })
       yield* (yield* ProxyServer).serve(yield* withMetrics(metricsToken, listener))
       yield* (yield* Certificates).maintain
       yield* Effect.addFinalizer(() => News.use(({ close }) => close))
-      yield* announce(yield* describeCluster(hasOwnBlobs), aboutOwner, aboutHello)
+      yield* announce(yield* describeCluster(hasOwnBlobs), yield* describeOffer(hasPlans), aboutOwner, aboutHello)
     }),
   )

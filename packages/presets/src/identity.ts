@@ -1,5 +1,5 @@
 import { DataDir } from "@roosthub/adapters/data-dir"
-import { defaultLeaseSeconds, HubIdentity } from "@roosthub/core"
+import { defaultLeaseSeconds, HubIdentity, type HubRole } from "@roosthub/core"
 import { ProxyServer } from "@roosthub/proxy"
 import { Effect, Layer } from "effect"
 import { isIPv6 } from "node:net"
@@ -14,6 +14,8 @@ export interface ClusterOptions {
   readonly region?: string | undefined
   /** For how long a hub's instances stay its own after it was last heard of. 15 by default. */
   readonly leaseSeconds?: number | undefined
+  /** `all` by default. The other two need each other, and a store that they can share. */
+  readonly role?: HubRole | undefined
 }
 
 const reachableAt = (host: string): string => {
@@ -34,13 +36,14 @@ export const identity = (options: {
     HubIdentity,
     Effect.gen(function* () {
       const { host, port } = yield* ProxyServer
-      const { name, endpoint, region, leaseSeconds } = options.cluster ?? {}
+      const { name, endpoint, region, leaseSeconds, role = "all" } = options.cluster ?? {}
       return {
         id: yield* DataDir.id(dataDirOf(options)),
         name: name ?? `${hostname()}:${port}`,
         endpoint: endpoint?.origin ?? `http://${reachableAt(host)}:${port}`,
         region: region ?? null,
         leaseSeconds: leaseSeconds ?? defaultLeaseSeconds,
+        role,
       }
     }),
   )

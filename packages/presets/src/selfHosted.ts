@@ -2,6 +2,7 @@ import { DataDir } from "@roosthub/adapters/data-dir"
 import { NodeTxtResolver } from "@roosthub/adapters/dns/node"
 import { NodeWebhookSender } from "@roosthub/adapters/webhook/node"
 import {
+  type Billing,
   type CoreOptions,
   coreServices,
   defaultMetricsMaxProjects,
@@ -9,6 +10,7 @@ import {
   IdentityProviders,
   Mailer,
   type Mover,
+  type OutsideTokens,
   type StartupError,
   telemetryLayer,
   type TxtResolver,
@@ -16,6 +18,7 @@ import {
 } from "@roosthub/core"
 import { ProxyServer, type ProxyServerOptions } from "@roosthub/proxy"
 import { Layer } from "effect"
+import { builtInSandboxes } from "./builtInSandboxes.ts"
 import { builtInTemplates } from "./builtInTemplates.ts"
 import { defaultHttpsPort, type HttpsOptions, httpsPorts, servesSubdomains } from "./https.ts"
 import { address, type AddressOptions, type FirstRunOptions, type MetricsOptions, platform, serving } from "./hub.ts"
@@ -49,6 +52,12 @@ export interface SelfHostedOptions<StoreError, OrchestratorError, MailerError>
   /** Provides `TelemetrySink`, `InstanceTelemetry` or both. By default nothing is exported. */
   readonly telemetry?: Layer.Layer<never> | undefined
   readonly identityProviders?: ReadonlyArray<IdentityProvider> | undefined
+  /** Lets the API take an outside provider's tokens. */
+  readonly outsideTokens?: Layer.Layer<OutsideTokens, StartupError> | undefined
+  /** Off by default. */
+  readonly billing?: Layer.Layer<Billing, StartupError> | undefined
+  /** For sandbox templates that name no image. `roost-sandbox:local` by default. */
+  readonly sandboxImage?: string | undefined
 }
 
 /** One hub, alone or beside others on the same Postgres. Launch the layer to serve; closing it drains requests and stops every instance. */
@@ -59,7 +68,13 @@ export const selfHosted = <StoreError = never, OrchestratorError = never, Mailer
   const mailer: Layer.Layer<Mailer, MailerError> = options.mailer ?? Mailer.layerConsole
   const httpsPort = options.https === undefined ? undefined : (options.https.port ?? defaultHttpsPort)
 
-  return serving({ ...options, hasOwnBlobs: options.blobs === undefined }).pipe(
+  return serving({
+    ...options,
+    // With no card, its org could have no project.
+    hello: options.hello !== false && options.requirements?.card !== true,
+    hasOwnBlobs: options.blobs === undefined,
+    hasPlans: options.plans !== undefined,
+  }).pipe(
     Layer.provide(
       telemetryLayer({
         isScraped: options.metricsToken !== undefined,
@@ -67,12 +82,18 @@ export const selfHosted = <StoreError = never, OrchestratorError = never, Mailer
       }),
     ),
     Layer.provideMerge(
-      coreServices({ ...options, templates: { builtIn: builtInTemplates(options), ...options.templates } }),
+      coreServices({
+        ...options,
+        sandboxes: options.sandboxes ?? builtInSandboxes(options.sandboxImage),
+        templates: { builtIn: builtInTemplates(options), ...options.templates },
+      }),
     ),
     Layer.provide([
       orchestratorsOf(options),
       identity(options),
       mailer,
+      options.billing ?? Layer.empty,
+      options.outsideTokens ?? Layer.empty,
       options.telemetry ?? Layer.empty,
       options.webhookSender ?? NodeWebhookSender.layer(),
       blobsOf(options),

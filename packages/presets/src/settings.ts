@@ -9,6 +9,7 @@ import {
   defaultLeaseSeconds,
   defaultMaxHeldRequests,
   defaultMetricsMaxProjects,
+  defaultReconcileSeconds,
   lifecycleDefaults,
   type LifecycleSettings,
   StartupError,
@@ -26,6 +27,8 @@ import { defaultHttpsPort } from "./https.ts"
 import { httpsFromSettings, type HttpsSettings } from "./httpsSettings.ts"
 import { orchestratorsFromSettings } from "./orchestrators.ts"
 import { refuse } from "./refuse.ts"
+import { defaultMaxFreeOrgs, saas } from "./saas.ts"
+import { saasFromSettings, type SaasSettings } from "./saasSettings.ts"
 import { selfHosted } from "./selfHosted.ts"
 import { identityProvidersOf, mailerOf, type SignInSettings } from "./signInSettings.ts"
 import { telemetryFromSettings, type TelemetrySettings } from "./telemetrySettings.ts"
@@ -51,6 +54,10 @@ export const settingDefaults = {
   spareRuntime: true,
   hello: true,
   allowUnisolated: false,
+  requireVerifiedEmail: false,
+  requireCard: false,
+  maxFreeOrgs: defaultMaxFreeOrgs,
+  reconcileSeconds: defaultReconcileSeconds,
 }
 
 export interface StorageSettings extends BlobSettings {
@@ -71,6 +78,7 @@ type OptionalText =
   | "pocketbasePath"
   | "sblitePath"
   | "runtimeImage"
+  | "sandboxImage"
 
 export interface Settings
   extends
@@ -80,8 +88,10 @@ export interface Settings
     ClusterSettings,
     HttpsSettings,
     TelemetrySettings,
-    SignInSettings {
-  readonly signup: SignupMode
+    SignInSettings,
+    SaasSettings {
+  /** The preset's by default. */
+  readonly signup: SignupMode | undefined
   readonly admin: AdminOptions
 }
 
@@ -131,7 +141,7 @@ export const storageFromSettings = Effect.fnUntraced(function* (settings: Storag
   }
 })
 
-/** The self-hosted preset, as `roost serve` composes it. */
+/** The self-hosted or the SaaS preset, as `roost serve` composes it. */
 export const fromSettings = (settings: Settings) =>
   Layer.unwrap(
     Effect.gen(function* () {
@@ -144,7 +154,9 @@ export const fromSettings = (settings: Settings) =>
         domain: yield* ifSet(settings.domain, parseDomain),
         publicUrl: yield* ifSet(settings.publicUrl, parsePublicUrl),
       }
-      return selfHosted({
+      return (settings.preset === "saas" ? saas : selfHosted)({
+        ...(yield* saasFromSettings(settings)),
+        sandboxImage: settings.sandboxImage,
         ...(yield* storageFromSettings(settings)),
         ...address,
         ...(yield* clusterFromSettings(settings)),

@@ -2,7 +2,7 @@ import { addProtocolHeaders, type Run } from "@roosthub/core"
 import { STATUS_CODES } from "node:http"
 import type { Duplex } from "node:stream"
 import type { Dispatcher } from "undici"
-import { bodyTooLarge, leaseLost } from "./answers.ts"
+import { bodyTooLarge, leaseLost, upgradeLink } from "./answers.ts"
 import { type Connection, ConnectionPool, type Freshness } from "./ConnectionPool.ts"
 import type { Exchange } from "./Exchange.ts"
 import { backendHeaders } from "./RequestHead.ts"
@@ -86,6 +86,9 @@ export class Delivery implements Dispatcher.DispatchHandler {
         response.socket?.write(serializeHead(status, STATUS_CODES[status] ?? "", headers), "latin1")
       return
     }
+    // The runtime keeps the storage quota itself.
+    const upgradeUrl = status === 507 && this.run.token !== null ? exchange.upgradeUrl : null
+    if (upgradeUrl !== null) headers.push("Link", upgradeLink(upgradeUrl))
     response.sendDate = false
     response.writeHead(status, reasonPhrase(reason), headers)
     exchange.onAnswerBegun(status, hold)

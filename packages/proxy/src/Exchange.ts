@@ -31,6 +31,7 @@ export interface ExchangeContext {
   readonly watchdog: Watchdog
   readonly ways: Ways["Service"]
   readonly mail: ProjectMail["Service"]
+  readonly upgradePage: (orgId: string) => string | null
   /** Finds the hub for a request that has turned out not to be this one's. */
   readonly reroute: (incoming: Incoming, target: ProjectTarget) => void
 }
@@ -84,6 +85,10 @@ export class Exchange implements Waiter, Tracked {
     this.observation = context.telemetry && new Observation(context.telemetry, route, incoming)
   }
 
+  get upgradeUrl(): string | null {
+    return this.context.upgradePage(this.route.settings.orgId)
+  }
+
   begin(): void {
     const { request, response, mode } = this.incoming
     const { maxBodyBytes } = this.context.settings
@@ -96,7 +101,7 @@ export class Exchange implements Waiter, Tracked {
       return this.answer(answers.bodyTooLarge(maxBodyBytes))
     if (this.route.settings.isBlocked) return this.refuse(orgBlocked)
     const excess = this.metering.open(request.method ?? "", this.target.path)
-    return excess === null ? this.seekAdmission() : this.answer(answers.overQuota(this.route, excess))
+    return excess === null ? this.seekAdmission() : this.answer(answers.overQuota(this.route, excess, this.upgradeUrl))
   }
 
   admit(run: Run): void {
@@ -116,7 +121,7 @@ export class Exchange implements Waiter, Tracked {
     this.answer(
       refusal.excess === undefined
         ? answers.refused(route.settings.slug, refusal)
-        : answers.overQuota(route, refusal.excess),
+        : answers.overQuota(route, refusal.excess, this.upgradeUrl),
     )
   }
 

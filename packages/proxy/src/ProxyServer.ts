@@ -1,4 +1,14 @@
-import { ProjectMail, Certificates, HubAddress, RouteTable, StartupError, Telemetry, Ways } from "@roosthub/core"
+import {
+  ProjectMail,
+  Certificates,
+  HubAddress,
+  RouteTable,
+  SandboxTable,
+  UpgradePage,
+  StartupError,
+  Telemetry,
+  Ways,
+} from "@roosthub/core"
 import { Context, Effect, Layer, type Scope } from "effect"
 import { once } from "node:events"
 import { createServer, type RequestListener, ServerResponse } from "node:http"
@@ -123,7 +133,11 @@ const make = Effect.fnUntraced(function* (options: ProxyServerOptions) {
   /** Begins to serve projects, and gives the hub's own host to `hub`. Closing the scope drains the requests. */
   const serve = Effect.fnUntraced(function* (
     hub: RequestListener,
-  ): Effect.fn.Return<void, never, Certificates | ProjectMail | HubAddress | RouteTable | Ways | Scope.Scope> {
+  ): Effect.fn.Return<
+    void,
+    never,
+    Certificates | ProjectMail | HubAddress | RouteTable | SandboxTable | Ways | Scope.Scope
+  > {
     const countedHub: RequestListener = (request, response) => {
       hubRequests++
       response.once("close", () => hubRequests--)
@@ -133,6 +147,8 @@ const make = Effect.fnUntraced(function* (options: ProxyServerOptions) {
     const certificates = yield* Certificates
     const routed = makeDispatch({
       ...parts,
+      sandboxes: yield* SandboxTable,
+      upgradePage: yield* UpgradePage,
       ways: yield* Ways,
       mail: yield* ProjectMail,
       watchdog,

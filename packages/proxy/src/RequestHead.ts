@@ -3,6 +3,7 @@ import { randomUUID } from "node:crypto"
 import type { IncomingMessage } from "node:http"
 import { hopByHop, withoutNominated } from "./hopByHop.ts"
 import type { Peer } from "./Peer.ts"
+import { withoutTokens } from "./previews/cookie.ts"
 import type { ProjectTarget } from "./Target.ts"
 
 const dropped = new Set([...hopByHop, "host", "expect", "http2-settings", "x-request-id"])
@@ -54,7 +55,7 @@ const isPassed = (sentName: string, target: ProjectTarget, peer: Peer): boolean 
   const name = sentName.toLowerCase()
   if (dropped.has(name)) return false
   // The path form shares the hub's origin, whose cookies are not the project's.
-  if (name === "cookie") return target.prefix === ""
+  if (name === "cookie") return target.prefix === "" && target.sandboxHeaders === undefined
   // CGI-style servers read "_" as "-", so a guarded name is guarded in both spellings.
   const spelled = name.includes("_") ? name.replaceAll("_", "-") : name
   if (spelled === Header.databasePath || spelled.startsWith(reservedHeaderPrefix)) return false
@@ -79,6 +80,10 @@ export const backendHeaders = (
   if (target.host !== "") headers.push("host", target.host)
   addForwarding(headers, request, target, peer)
   if (target.parameter) headers.push(Header.parameterPrefix + target.parameter.name, target.parameter.value)
+  if (target.sandboxHeaders !== undefined) {
+    const cookie = withoutTokens(request.headers.cookie ?? "")
+    headers.push(...target.sandboxHeaders, ...(cookie === "" ? [] : ["Cookie", cookie]))
+  }
   headers.push("X-Request-Id", id)
   return headers
 }

@@ -19,6 +19,8 @@ export interface ProjectTarget {
   readonly prefix: string
   /** What the `{name}` of a custom domain stood for. */
   readonly parameter?: DomainMatch["parameter"]
+  /** For a preview that has passed its gate: a flat list of names and values for the sandbox's server. */
+  readonly sandboxHeaders?: ReadonlyArray<string>
 }
 
 const hub: Target = { kind: "hub" }

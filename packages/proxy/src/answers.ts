@@ -1,5 +1,5 @@
 /** The answers that the proxy gives in a backend's place. */
-import type { Excess, Refusal, Route } from "@roosthub/core"
+import { type Excess, type Refusal, type Route, subjectOf } from "@roosthub/core"
 import type { ServerResponse } from "node:http"
 import { hasBody } from "./requestKind.ts"
 
@@ -22,11 +22,11 @@ export const errorAnswer = (status: number, code: string, message: string, retry
   body: JSON.stringify({ code, message }),
 })
 
-const about = (route: Route, predicate: string): string => `Project "${route.settings.slug}" ${predicate}.`
+const about = (route: Route, predicate: string): string => `${subjectOf(route.settings.slug)} ${predicate}.`
 
 export const refused = (slug: string, { code, reason, retryAfterSeconds }: Refusal): Answer => {
-  const message = `Project "${slug}" ${reason}`
-  if (code === "org_blocked") return errorAnswer(403, code, message)
+  const message = `${subjectOf(slug)} ${reason}`
+  if (code === "org_blocked" || code === "sandbox_stopped") return errorAnswer(403, code, message)
   return code === "project_deleted"
     ? errorAnswer(404, "project_not_found", message)
     : errorAnswer(503, code, message, retryAfterSeconds)
@@ -44,8 +44,14 @@ const units: Readonly<Record<Excess["name"], string>> = {
   awake_instances: "awake instances",
 }
 
+export const upgradeLink = (url: string): string => `<${url}>; rel="payment"`
+
 /** It has the RateLimit fields of the present draft, and those of the earlier one, which more clients read. */
-export const overQuota = (route: Route, { name, limit, isOrgs, retryAfterSeconds }: Excess): Answer => {
+export const overQuota = (
+  route: Route,
+  { name, limit, isOrgs, retryAfterSeconds }: Excess,
+  upgrade_url: string | null,
+): Answer => {
   const message = about(route, `${isOrgs ? "is in an org that is" : "is"} limited to ${limit} ${units[name]}`)
   const answer = errorAnswer(
     429,
@@ -62,7 +68,9 @@ export const overQuota = (route: Route, { name, limit, isOrgs, retryAfterSeconds
     "RateLimit-Reset": String(retryAfterSeconds),
     "Access-Control-Expose-Headers": "*",
   }
-  return { ...answer, headers }
+  if (upgrade_url === null) return { ...answer, headers }
+  const body = JSON.stringify({ code: answer.code, message: `${message} To upgrade: ${upgrade_url}`, upgrade_url })
+  return { ...answer, headers: { ...headers, Link: upgradeLink(upgrade_url) }, body }
 }
 
 export const backendFailed = (route: Route): Answer =>

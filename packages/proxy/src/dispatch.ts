@@ -4,6 +4,8 @@ import {
   callPrefix,
   type HubAddress,
   orgBlocked,
+  sandboxStopped,
+  type SandboxTable,
   type RouteTable,
   type Telemetry,
   type Ways,
@@ -27,6 +29,8 @@ export type Dispatch = (request: IncomingMessage, response: ServerResponse, mode
 interface Parts {
   readonly address: HubAddress["Service"]
   readonly routes: RouteTable["Service"]
+  readonly sandboxes: SandboxTable["Service"]
+  readonly upgradePage: ExchangeContext["upgradePage"]
   readonly ways: Ways["Service"]
   readonly mail: ProjectMail["Service"]
   readonly settings: ProxySettings
@@ -44,6 +48,16 @@ const healthy: Answer = {
 const noOptions: Answer = { status: 204, code: null, headers: {}, body: "" }
 
 const notReady = errorAnswer(503, "not_ready", "The hub is draining, or has no lease.", 1)
+const apiAlone = errorAnswer(
+  404,
+  "wrong_role",
+  "This process serves the API and the dashboard. Projects are at the proxy.",
+)
+const proxyAlone = errorAnswer(
+  404,
+  "wrong_role",
+  "This process serves projects. The API and the dashboard are another's.",
+)
 const hopRefused = errorAnswer(
   421,
   "hop_refused",
@@ -55,18 +69,21 @@ export const isFromHub = ({ url = "", headers }: IncomingMessage): boolean =>
   url === hopPath ? hopHeader in headers : CallHeader.from in headers && url.startsWith(callPrefix)
 
 /** Makes the function that sends each request to a project, to the hub, or back with the reason why not. */
-export const makeDispatch = ({ address, routes, ways, mail, settings, watchdog, telemetry, hub }: Parts): Dispatch => {
+export const makeDispatch = (parts: Parts): Dispatch => {
+  const { address, routes, sandboxes, ways, mail, settings, watchdog, telemetry, upgradePage, hub } = parts
   const context: ExchangeContext = {
     settings,
     watchdog,
     telemetry,
     ways,
     mail,
+    upgradePage,
     meter: routes.meter,
     reroute: (incoming, target) => errands.toProject(incoming, target),
   }
-  const errands = makeErrands({ address, routes, ways, context })
+  const errands = makeErrands({ address, routes, sandboxes, ways, context })
   routes.onBlocked((route) => watchdog.cutOff(route, orgBlocked))
+  sandboxes.onEnded((route) => watchdog.cutOff(route, sandboxStopped))
   const isTrusted = trustedProxies(settings.trustedProxies)
   const peerOf = makePeers(isTrusted)
 
@@ -114,9 +131,10 @@ export const makeDispatch = ({ address, routes, ways, mail, settings, watchdog, 
     const url = request.url ?? ""
     if (isFromHub(request)) return url === hopPath ? unwrap(incoming) : toHub(incoming)
     const target = resolveTarget(address, request.headers.host ?? "", url)
-    if (target.kind === "project") return toProject(incoming, target)
 
     const claimed = target.kind === "other" ? routes.findByHostname(target.hostname) : undefined
+    if (ways.role === "api" && (target.kind === "project" || claimed !== undefined)) return send(response, apiAlone, id)
+    if (target.kind === "project") return toProject(incoming, target)
     if (target.kind === "other" && claimed !== undefined) {
       const { route, parameter } = claimed
       return toProject(
@@ -137,6 +155,6 @@ export const makeDispatch = ({ address, routes, ways, mail, settings, watchdog, 
       const message = `This hub does not serve the host "${target.hostname}". Its projects are under "${address.domain}".`
       return send(response, errorAnswer(404, "unknown_host", message), id)
     }
-    return toHub(incoming)
+    return ways.role === "proxy" && withoutQuery(url) !== "/metrics" ? send(response, proxyAlone, id) : toHub(incoming)
   }
 }

@@ -1,4 +1,4 @@
-import { programPath } from "./programs.ts"
+import { builtFile, programPath } from "./programs.ts"
 
 /** Under steady work V8 would let the young generation alone grow to 128 MB. */
 const youngGeneration = "--max-semi-space-size=16"
@@ -9,8 +9,15 @@ export const runtimeCommand: ReadonlyArray<string> = [process.execPath, youngGen
 /** The argument list that starts a mover: the server that exports and imports the projects of a volume. */
 export const moverCommand: ReadonlyArray<string> = [process.execPath, programPath("mover")]
 
-/** The same two programs in an image that `deploy/Dockerfile` has built. */
-export const imageCommands: Readonly<Record<"runtime" | "mover", ReadonlyArray<string>>> = {
+/** The argument list that starts the server inside a sandbox. */
+export const sandboxCommand: ReadonlyArray<string> = [process.execPath, builtFile("sandbox.mjs")]
+
+/** Has a folder of starter files for each built-in sandbox template. */
+export const startersFolder: string = builtFile("starters")
+
+/** The same programs in the images that `deploy/Dockerfile` builds. */
+export const imageCommands: Readonly<Record<"runtime" | "mover" | "sandbox", ReadonlyArray<string>>> = {
   runtime: ["node", youngGeneration, "/opt/roost/packages/runtime/dist/main.js"],
   mover: ["node", "/opt/roost/packages/runtime/dist/mover.js"],
+  sandbox: ["node", "/opt/roost/packages/runtime/dist/sandbox.mjs"],
 }

@@ -37,3 +37,9 @@ export const place = ({
   readonly orchestrator: string
   readonly region: string | null
 }): string => (region === null ? orchestrator : `${orchestrator}, ${region}`)
+
+/** Some currencies have no cents, and their smallest unit is the whole one. */
+export const money = (smallestUnits: number, currency: string): string => {
+  const format = new Intl.NumberFormat("en", { style: "currency", currency })
+  return format.format(smallestUnits / 10 ** (format.resolvedOptions().maximumFractionDigits ?? 2))
+}

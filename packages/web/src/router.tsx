@@ -91,6 +91,11 @@ const routeTree = root.addChildren([
       ),
       page(
         org,
+        "billing",
+        lazyRouteComponent(() => import("./pages/org/Billing.tsx"), "Billing"),
+      ),
+      page(
+        org,
         "alerts",
         lazyRouteComponent(() => import("./pages/org/Alerts.tsx"), "Alerts"),
       ),
@@ -163,6 +168,16 @@ const routeTree = root.addChildren([
       ),
       page(
         project,
+        "sandboxes",
+        lazyRouteComponent(() => import("./pages/project/sandboxes/Sandboxes.tsx"), "Sandboxes"),
+      ),
+      page(
+        project,
+        "sandboxes/$sandbox",
+        lazyRouteComponent(() => import("./pages/project/sandboxes/OneSandbox.tsx"), "OneSandbox"),
+      ),
+      page(
+        project,
         "domains",
         lazyRouteComponent(() => import("./pages/project/Domains.tsx"), "Domains"),
       ),
@@ -207,6 +222,11 @@ const routeTree = root.addChildren([
         admin,
         "orgs",
         lazyRouteComponent(() => import("./pages/admin/Orgs.tsx"), "Orgs"),
+      ),
+      page(
+        admin,
+        "blocklist",
+        lazyRouteComponent(() => import("./pages/admin/Blocklist.tsx"), "Blocklist"),
       ),
       page(
         admin,

@@ -4,6 +4,7 @@ import { AuditGroup } from "./audit.ts"
 import { AuthGroup } from "./auth.ts"
 import { BackendGroup } from "./backend.ts"
 import { BackupsGroup } from "./backups.ts"
+import { BillingGroup } from "./billing.ts"
 import { DomainsGroup } from "./domains.ts"
 import { EventsGroup } from "./events.ts"
 import { FunctionsGroup, TriggersGroup } from "./functions.ts"
@@ -16,6 +17,7 @@ import { OrgsGroup } from "./orgs.ts"
 import { OperationsGroup, ProjectsGroup } from "./projects.ts"
 import { QueuesGroup } from "./queues.ts"
 import { QuotasGroup } from "./quotas.ts"
+import { SandboxesGroup, SandboxTemplatesGroup } from "./sandboxes.ts"
 import { SecretsGroup } from "./secrets.ts"
 import { TemplatesGroup } from "./templates.ts"
 import { UsageGroup } from "./usage.ts"
@@ -39,6 +41,7 @@ export class Api extends HttpApi.make("roost")
     InstancesGroup,
   )
   .add(FunctionsGroup, TriggersGroup, QueuesGroup, WorkflowsGroup)
+  .add(SandboxesGroup, SandboxTemplatesGroup, BillingGroup)
   .add(QuotasGroup, UsageGroup, AlertsGroup, EventsGroup, HubsGroup, RegionsGroup)
   .middleware(Validation)
   .prefix(apiPrefix)

@@ -12,7 +12,7 @@ export const OrgsGroup = HttpApiGroup.make("orgs")
       error: changing,
     }).annotateMerge(summary("Create an org, owned by the caller")),
     HttpApiEndpoint.get("list", "/orgs", {
-      query: { ...pageQuery, slug: Schema.optionalKey(Slug), search },
+      query: { ...pageQuery, slug: Schema.optionalKey(Slug), search, blocked: Schema.optionalKey(Schema.Boolean) },
       success: Page(ListedOrg),
       error: guarded,
     }).annotateMerge(summary("List the caller's orgs, or all of them for a platform admin")),

@@ -4,7 +4,7 @@ import {
   NewPlan,
   OrgQuota,
   OrgQuotaChanges,
-  Overrides,
+  PlanChanges,
   Page,
   Plan,
   Quota,
@@ -60,10 +60,10 @@ export const QuotasGroup = HttpApiGroup.make("quotas")
     }).annotateMerge(summary("Create a plan (platform admin)")),
     HttpApiEndpoint.patch("updatePlan", "/plans/:plan", {
       params: { plan: Slug },
-      payload: Overrides,
+      payload: PlanChanges,
       success: Plan,
       error: changing,
-    }).annotateMerge(summary("Change a plan's limits, for all of its orgs (platform admin)")),
+    }).annotateMerge(summary("Change a plan's price or limits, for all of its orgs (platform admin)")),
     HttpApiEndpoint.delete("deletePlan", "/plans/:plan", { params: { plan: Slug }, error: changing }).annotateMerge(
       summary("Delete a plan that no org is on (platform admin)"),
     ),

@@ -12,6 +12,8 @@ import {
   Projects,
   roleInOrg,
   roleInProject,
+  makeExpectVerified,
+  Sandboxes,
 } from "@roosthub/core"
 import {
   type InstanceId,
@@ -21,6 +23,7 @@ import {
   type OperationId,
   type OrgId,
   type ProjectId,
+  type SandboxId,
 } from "@roosthub/core/model"
 import { Effect, Option } from "effect"
 import { HttpServerRequest } from "effect/http"
@@ -31,11 +34,17 @@ interface ProjectParams {
   readonly project_id: ProjectId
 }
 
+export interface SandboxParams extends ProjectParams {
+  readonly sandbox_id: SandboxId
+}
+
 export const makeAccess = Effect.gen(function* () {
   const { standing } = yield* Access
   const orgs = yield* Orgs
   const projects = yield* Projects
   const instances = yield* Instances
+  const sandboxes = yield* Sandboxes
+  const expectVerified = yield* makeExpectVerified
   const operations = yield* Operations
 
   const { coordinator, regions } = yield* Federation
@@ -52,6 +61,14 @@ export const makeAccess = Effect.gen(function* () {
     return { caller, project, resource: yield* standing(caller, project.org_id, project.id) }
   })
 
+  const authorizedProject = Effect.fnUntraced(function* (params: ProjectParams, capability: Capability) {
+    const { caller, project, resource } = yield* loadProject(params)
+    yield* authorize(caller, capability, resource)
+    if (yield* mayBeLeftBehind) yield* operations.expectNotLeaving(project.id)
+    const mine: MyProject = { ...project, my_role: roleInProject(caller, resource) ?? "viewer" }
+    return mine
+  })
+
   return {
     /** Returns the caller. */
     platform: (capability: Capability) =>
@@ -66,13 +83,18 @@ export const makeAccess = Effect.gen(function* () {
       return mine
     }),
 
-    project: Effect.fnUntraced(function* (params: ProjectParams, capability: Capability) {
-      const { caller, project, resource } = yield* loadProject(params)
-      yield* authorize(caller, capability, resource)
-      if (yield* mayBeLeftBehind) yield* operations.expectNotLeaving(project.id)
-      const mine: MyProject = { ...project, my_role: roleInProject(caller, resource) ?? "viewer" }
-      return mine
+    project: authorizedProject,
+
+    /** One that a project had in a former org is that org's, with that org's secrets. */
+    sandbox: Effect.fnUntraced(function* (params: SandboxParams, capability: Capability) {
+      const project = yield* authorizedProject(params, capability)
+      const sandbox = yield* sandboxes.get(params.sandbox_id)
+      const isIts = sandbox.project_id === project.id && sandbox.org_id === project.org_id
+      return isIts ? { project, sandbox } : yield* NotFound.of("sandbox")
     }),
+
+    /** For a call that puts the hub's machines to work. */
+    verified: CurrentPrincipal.use(expectVerified),
 
     /** For an answer that has more in it for some callers. */
     allows: (params: ProjectParams, capability: Capability) =>

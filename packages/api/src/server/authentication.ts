@@ -1,5 +1,5 @@
-import { Actor, ApiKeys, RegionAccounts, RouteTable, Sessions } from "@roosthub/core"
-import { apiKeyPrefix, Forbidden } from "@roosthub/core/model"
+import { Actor, ApiKeys, OutsideAccounts, type Principal, RegionAccounts, RouteTable, Sessions } from "@roosthub/core"
+import { apiKeyPrefix, type Conflict, Forbidden, type Unauthorized, type Unavailable } from "@roosthub/core/model"
 import { Effect, Layer, Redacted } from "effect"
 import { HttpServerRequest } from "effect/http"
 import { Authentication, CurrentPrincipal } from "../definition/middleware.ts"
@@ -7,22 +7,32 @@ import { makeCookies } from "./cookies.ts"
 import { makeIdempotent } from "./idempotent.ts"
 import { apiPathOf, asOrgId, orgIdIn, projectIdIn } from "./regions/paths.ts"
 
-const make = Effect.gen(function* () {
+/** Makes the function that tells whom a token stands for. `url` is that of the call. */
+export const makeAuthenticate = Effect.gen(function* () {
   const sessions = yield* Sessions
   const keys = yield* ApiKeys
-  const cookies = yield* makeCookies
-  const idempotent = yield* makeIdempotent
+  const outside = yield* OutsideAccounts
   const accounts = yield* RegionAccounts
   const table = yield* RouteTable
 
-  const authenticate = (token: string, url: string) => {
-    if (accounts === null) return (token.startsWith(apiKeyPrefix) ? keys : sessions).authenticate(token)
-    const path = apiPathOf(url) ?? ""
-    return accounts.authenticate(
-      token,
-      orgIdIn(path) ?? asOrgId(table.findById(projectIdIn(path) ?? "")?.settings.orgId),
-    )
+  return (token: string, url: string): Effect.Effect<Principal, Unauthorized | Conflict | Unavailable> => {
+    if (accounts !== null) {
+      const path = apiPathOf(url) ?? ""
+      return accounts.authenticate(
+        token,
+        orgIdIn(path) ?? asOrgId(table.findById(projectIdIn(path) ?? "")?.settings.orgId),
+      )
+    }
+    // The hub's own tokens have no dot, and a JWT has two.
+    if (outside !== null && token.includes(".")) return outside.authenticate(token)
+    return (token.startsWith(apiKeyPrefix) ? keys : sessions).authenticate(token)
   }
+})
+
+const make = Effect.gen(function* () {
+  const authenticate = yield* makeAuthenticate
+  const cookies = yield* makeCookies
+  const idempotent = yield* makeIdempotent
 
   const identify = Effect.fnUntraced(function* (token: string) {
     const request = yield* HttpServerRequest.HttpServerRequest

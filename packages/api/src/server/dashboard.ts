@@ -1,4 +1,4 @@
-import { StartupError } from "@roosthub/core"
+import { HubAddress, StartupError } from "@roosthub/core"
 import { Effect, FileSystem } from "effect"
 import { SecureRandom } from "effect/crypto"
 import { Base64 } from "effect/encoding"
@@ -9,9 +9,9 @@ import { errorResponse } from "./errorResponse.ts"
 const contentTypes: Readonly<Record<string, string>> = { js: "text/javascript", css: "text/css", svg: "image/svg+xml" }
 
 // Scripts go by nonce and not by origin, because projects serve files of their own under `/p/` on this origin.
-const policy = (nonce: string): string =>
+const policy = (nonce: string, previews: string): string =>
   `default-src 'none'; script-src 'nonce-${nonce}' 'strict-dynamic'; style-src 'nonce-${nonce}'; img-src 'self' data:; ` +
-  "connect-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
+  `connect-src 'self'; frame-src ${previews}; base-uri 'none'; form-action 'none'; frame-ancestors 'none'`
 
 const noSuchFile = errorResponse(404, "route_not_found", "The dashboard has no such file. Reload the page.")
 
@@ -27,6 +27,8 @@ export const dashboard = (folder: string) =>
         () => new StartupError({ message: `The dashboard's files are not in ${folder}. Build it with: npm run build` }),
       )
       const files = new Set(names)
+      const { projectUrl, projectPathUrl } = yield* HubAddress
+      const previews = projectUrl("*") === projectPathUrl("*") ? "'none'" : projectUrl("*")
 
       const page = Effect.fnUntraced(function* (request: HttpServerRequest.HttpServerRequest) {
         const nonce = Base64.encode(yield* Effect.orDie(random.randomBytes(18)))
@@ -37,7 +39,7 @@ export const dashboard = (folder: string) =>
         return HttpServerResponse.text(text, {
           contentType: "text/html; charset=utf-8",
           headers: {
-            "content-security-policy": policy(nonce),
+            "content-security-policy": policy(nonce, previews),
             "referrer-policy": "same-origin",
             "cross-origin-opener-policy": "same-origin",
           },

@@ -4,6 +4,7 @@ import { HttpRouter, HttpServerResponse } from "effect/http"
 import { HttpApiBuilder } from "effect/http-api"
 import { Api, apiPrefix } from "../definition/Api.ts"
 import { authentication } from "./authentication.ts"
+import { billingWebhook } from "./billingWebhook.ts"
 import { dashboard } from "./dashboard.ts"
 import { errorResponse } from "./errorResponse.ts"
 import { alertHandlers } from "./handlers/alerts.ts"
@@ -11,6 +12,7 @@ import { auditHandlers } from "./handlers/audit.ts"
 import { authHandlers } from "./handlers/auth.ts"
 import { backendHandlers } from "./handlers/backend.ts"
 import { backupHandlers } from "./handlers/backups.ts"
+import { billingHandlers } from "./handlers/billing.ts"
 import { domainHandlers } from "./handlers/domains.ts"
 import { eventHandlers } from "./handlers/events.ts"
 import { functionHandlers, queueHandlers, triggerHandlers, workflowHandlers } from "./handlers/functions.ts"
@@ -21,11 +23,13 @@ import { orgMemberHandlers, projectMemberHandlers } from "./handlers/members.ts"
 import { orgHandlers } from "./handlers/orgs.ts"
 import { operationHandlers, projectHandlers } from "./handlers/projects.ts"
 import { quotaHandlers } from "./handlers/quotas.ts"
+import { sandboxHandlers, sandboxTemplateHandlers } from "./handlers/sandboxes.ts"
 import { secretHandlers } from "./handlers/secrets.ts"
 import { templateHandlers } from "./handlers/templates.ts"
 import { usageHandlers } from "./handlers/usage.ts"
 import { keyHandlers, userHandlers } from "./handlers/users.ts"
 import { withJsonBody } from "./jsonBody.ts"
+import { previewLink } from "./previewLink.ts"
 import { makeAsCoordinator } from "./regions/asCoordinator.ts"
 import { makeInRegion } from "./regions/inRegion.ts"
 import { validation } from "./validation.ts"
@@ -50,6 +54,9 @@ const api = HttpApiBuilder.layer(Api, { openapiPath }).pipe(
     triggerHandlers,
     queueHandlers,
     workflowHandlers,
+    sandboxHandlers,
+    sandboxTemplateHandlers,
+    billingHandlers,
     holdHandlers,
     quotaHandlers,
     usageHandlers,
@@ -86,7 +93,9 @@ const withRetryAfter = (response: HttpServerResponse.HttpServerResponse): HttpSe
 /** Everything that the hub's own host serves, as an HTTP app. */
 export const hubApp = Effect.fnUntraced(function* (dashboardFolder: string) {
   const calls = HttpRouter.add("PUT", `${callPrefix}:name`, (yield* Calls).serve)
-  const router = yield* HttpRouter.toHttpEffect(Layer.mergeAll(api, dashboard(dashboardFolder), root, calls))
+  const router = yield* HttpRouter.toHttpEffect(
+    Layer.mergeAll(api, dashboard(dashboardFolder), root, calls, previewLink, billingWebhook),
+  )
   const { coordinator } = yield* Federation
   const amongRegions = coordinator === null ? yield* makeAsCoordinator : yield* makeInRegion(coordinator)
   // @effect-diagnostics-next-line returnEffectInGen:off

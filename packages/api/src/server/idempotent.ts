@@ -3,6 +3,7 @@ import { InvalidInput } from "@roosthub/core/model"
 import { Effect, Schema } from "effect"
 import { HttpServerRequest, HttpServerResponse } from "effect/http"
 import { isUpload } from "./jsonBody.ts"
+import { apiPathOf } from "./regions/paths.ts"
 
 type Response = HttpServerResponse.HttpServerResponse
 
@@ -17,7 +18,8 @@ export const makeIdempotent = Effect.map(Idempotency, (idempotency) =>
     const request = yield* HttpServerRequest.HttpServerRequest
     const key = request.headers["idempotency-key"]
     if (key === undefined || request.method !== "POST") return yield* handler
-    if (isUpload(request.url)) return yield* InvalidInput.field("Idempotency-Key", "does not apply to an upload")
+    if (isUpload(request.url) || apiPathOf(request.url)?.endsWith("/exec/stream") === true)
+      return yield* InvalidInput.field("Idempotency-Key", "does not apply to an upload or a stream")
     if (!/^[ -~]{1,255}$/.test(key))
       return yield* InvalidInput.field("Idempotency-Key", "must be 1 to 255 ASCII characters")
 

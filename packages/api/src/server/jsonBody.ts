@@ -1,6 +1,9 @@
 import { ByteSize, Effect } from "effect"
 import { Headers, HttpServerRequest, type HttpServerResponse } from "effect/http"
+import { apiPrefix } from "../definition/Api.ts"
+import { billingWebhookPath } from "./billingWebhook.ts"
 import { errorResponse } from "./errorResponse.ts"
+import { apiPathOf } from "./regions/paths.ts"
 
 type Response = HttpServerResponse.HttpServerResponse
 
@@ -11,7 +14,7 @@ const readTimeoutSeconds = 60
 export const isUpload = (url: string): boolean => /^\/api\/v1\/projects\/[\w-]+\/imports(?:\?|$)/.test(url)
 
 const limitFor = (url: string): number =>
-  (/\/(?:migrations|deployments|functions)(?:[/?]|$)/.test(url) ? 8 : 1) * mebibyte
+  (/\/(?:migrations|deployments|functions|files|sandbox-templates)(?:[/?]|$)/.test(url) ? 8 : 1) * mebibyte
 
 /** Windows tools save JSON with a byte-order mark, or as UTF-16. Its first character is ASCII, which tells which. */
 const encodingOf = ([first, second]: Uint8Array): string => {
@@ -60,7 +63,7 @@ export const withJsonBody = <E, R>(
 ): Effect.Effect<Response, E, R | HttpServerRequest.HttpServerRequest> =>
   HttpServerRequest.HttpServerRequest.use((request) => {
     const { method, url, headers } = request
-    if (method !== "POST" && method !== "PATCH") return app
+    if ((method !== "POST" && method !== "PATCH") || `${apiPrefix}${apiPathOf(url)}` === billingWebhookPath) return app
     if (isUpload(url)) {
       // Tools declare a tar as many things, and its first bytes tell what it is.
       const asTar = request.modify({ headers: Headers.set(headers, "content-type", "application/x-tar") })

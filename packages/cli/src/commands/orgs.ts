@@ -5,7 +5,7 @@ import { changesOf, payloadOf } from "../checked.ts"
 import { connect } from "../hub/connect.ts"
 import { findOrg, orgParams } from "../hub/lookup.ts"
 import { allPages } from "../hub/pages.ts"
-import { argument, idempotencyKeyFlag, option, yesFlag } from "../parameters.ts"
+import { argument, idempotencyKeyFlag, option, toggle, yesFlag } from "../parameters.ts"
 import { showDone, showFields, showList } from "../terminal/output.ts"
 import { confirm } from "../terminal/prompts.ts"
 
@@ -14,10 +14,11 @@ const slug = option("slug", "Its short name in commands")
 
 const list = Command.make(
   "list",
-  {},
-  Effect.fnUntraced(function* () {
+  { blocked: toggle("blocked", "Only those that are blocked, with the reason") },
+  Effect.fnUntraced(function* ({ blocked }) {
     const client = yield* connect()
-    yield* showList(yield* allPages((query) => client.orgs.list({ query })), ["slug", "name", "my_role"])
+    const items = yield* allPages((page) => client.orgs.list({ query: { ...page, blocked } }))
+    yield* showList(items, ["slug", "name", blocked ? "blocked_reason" : "my_role"])
   }),
 ).pipe(Command.withDescription("List your orgs"))
 

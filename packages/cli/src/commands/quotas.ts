@@ -1,4 +1,4 @@
-import { Limits, NewPlan, OrgQuotaChanges, Overrides, QuotaChanges, Slug } from "@roosthub/core/model"
+import { Limits, NewPlan, OrgQuotaChanges, PlanChanges, QuotaChanges, Slug } from "@roosthub/core/model"
 import { Effect, Record, Struct } from "effect"
 import { Command, Flag } from "effect/cli"
 import { changesOf, checked, payloadOf } from "../checked.ts"
@@ -86,6 +86,13 @@ export const quotas = Command.make("quotas").pipe(
 )
 
 const name = argument("name", "The plan's name")
+const priceFlags = {
+  seat_price_cents: Flag.map(
+    option("seat-price-cents", "For each seat and month, or none if it is not for sale"),
+    (text) => (text === undefined ? undefined : parseLimit(text)),
+  ),
+  currency: option("currency", "usd by default"),
+}
 const planParams = (given: string) => Effect.map(checked(Slug, given, "name"), (plan) => ({ plan }))
 
 const listPlans = Command.make(
@@ -95,13 +102,13 @@ const listPlans = Command.make(
     const { items } = yield* (yield* connect()).quotas.listPlans()
     const limitsOf = (plan: Limits) =>
       names.flatMap((limit) => (plan[limit] === null ? [] : [`${limit} ${plan[limit]}`]))
-    yield* showList(items, ["name", ["limits", limitsOf]])
+    yield* showList(items, ["name", "is_default", "seat_price_cents", "currency", ["limits", limitsOf]])
   }),
 ).pipe(Command.withDescription("List plans"))
 
 const createPlan = Command.make(
   "create",
-  { name, ...limitFlags },
+  { name, ...priceFlags, ...limitFlags },
   Effect.fnUntraced(function* (fields) {
     const payload = yield* payloadOf(NewPlan, fields)
     yield* showFields(yield* (yield* connect()).quotas.createPlan({ payload }))
@@ -110,9 +117,9 @@ const createPlan = Command.make(
 
 const updatePlan = Command.make(
   "update",
-  { name, ...limitFlags },
+  { name, ...priceFlags, ...limitFlags },
   Effect.fnUntraced(function* ({ name, ...fields }) {
-    const payload = yield* changesOf(Overrides, fields)
+    const payload = yield* changesOf(PlanChanges, fields)
     yield* showFields(yield* (yield* connect()).quotas.updatePlan({ params: yield* planParams(name), payload }))
   }),
 ).pipe(Command.withDescription("Change a plan, for all of its orgs (platform admin)"))

@@ -1,12 +1,11 @@
 import { NewTemplate, Slug, TemplateChanges } from "@roosthub/core/model"
-import { Effect, type Schema } from "effect"
+import { Effect } from "effect"
 import { Command } from "effect/cli"
 import { checked } from "../checked.ts"
-import { about, failure } from "../Failure.ts"
 import { connect } from "../hub/connect.ts"
 import { allPages } from "../hub/pages.ts"
+import { readJson } from "../jsonFile.ts"
 import { argument, idempotencyKeyFlag, yesFlag } from "../parameters.ts"
-import { inputName, readText } from "../terminal/input.ts"
 import { showDone, showFields, showList } from "../terminal/output.ts"
 import { confirm } from "../terminal/prompts.ts"
 
@@ -14,15 +13,6 @@ const name = argument("name", "The template's name")
 const file = argument("file", "A JSON file, or - for standard input")
 
 const paramsOf = (given: string) => Effect.map(checked(Slug, given, "name"), (name) => ({ name }))
-
-const readJson = Effect.fnUntraced(function* <A>(schema: Schema.Decoder<A>, path: string) {
-  const text = yield* readText(path)
-  const json = yield* Effect.try({
-    try: (): unknown => JSON.parse(text),
-    catch: (cause) => failure("invalid", `${inputName(path)} is not JSON. ${String(cause)}`),
-  })
-  return yield* Effect.mapError(checked(schema, json), about(inputName(path)))
-})
 
 const list = Command.make(
   "list",

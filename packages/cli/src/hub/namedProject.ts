@@ -16,8 +16,9 @@ export interface OpenProject {
 
 export const openProject = Effect.fnUntraced(function* (
   given: string | undefined,
+  idempotencyKey?: string,
 ): Effect.fn.Return<OpenProject, Effect.Error<ReturnType<typeof connect>>, FileSystem.FileSystem> {
   if (given === undefined) return yield* failure("invalid", "Name the project with --project or ROOST_PROJECT.")
-  const client = yield* connect()
+  const client = yield* connect(idempotencyKey)
   return { client, params: yield* projectParams(client, given) }
 })

@@ -2,6 +2,7 @@ import { Context, Effect, Layer, Schema } from "effect"
 import { SqlClient } from "effect/sql"
 import { firstRow } from "../store/query.ts"
 import type { Principal, ProjectResource } from "./can.ts"
+import { memberships } from "./memberships.ts"
 import { OrgRole, ProjectRole, Visibility } from "./roles.ts"
 
 const firstStanding = firstRow(
@@ -14,12 +15,12 @@ const firstStanding = firstRow(
 
 const make = Effect.map(SqlClient.SqlClient, (sql) => ({
   /** The caller's stored roles in an org, and in a project of it that need not exist any more. */
-  standing: ({ user }: Principal, orgId: string, projectId: string | null) =>
+  standing: (caller: Principal, orgId: string, projectId: string | null) =>
     Effect.map(
       firstStanding(sql`
         select
-          (select role from org_members where org_id = ${orgId} and user_id = ${user.id}) as org_role,
-          (select role from project_members where project_id = ${projectId ?? ""} and user_id = ${user.id}) as project_role,
+          (select role from org_members where org_id = ${orgId} and ${memberships(sql, caller)}) as org_role,
+          (select role from project_members where project_id = ${projectId ?? ""} and user_id = ${caller.user.id}) as project_role,
           (select visibility from projects where id = ${projectId ?? ""}) as visibility`),
       (row): ProjectResource => ({
         kind: "project",

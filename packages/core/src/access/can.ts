@@ -6,6 +6,8 @@ import { isAtLeast, type OrgRole, type ProjectRole, type Role, type Scope, type 
 /** Who is calling, and with what. */
 export interface Principal {
   readonly user: User
+  /** For an outside provider's token: the one of the provider's orgs that it names, if any. */
+  readonly outsideOrgId?: string | null
   readonly credential:
     | { readonly kind: "session"; readonly id: string }
     | {
@@ -50,6 +52,7 @@ const rules = {
   "org.manage_secrets": ["org", "admin", "secrets:write"],
   // An owner's, because a webhook hears of private projects too.
   "org.manage_alerts": ["org", "owner", "orgs:write"],
+  "org.manage_billing": ["org", "owner", "orgs:write"],
   "org.delete": ["org", "owner", "orgs:write"],
   "project.read": ["project", "viewer", "read"],
   "project.leave": ["project", "viewer", "members:write"],

@@ -149,6 +149,7 @@ const watch = Effect.gen(function* () {
     const concerned = wasOpen.length > 0 ? wasOpen.map(({ projectId }) => projectId) : concernedBy(supervisor)
     if (bytes > limit && supervisor.run === run)
       supervisor.dispatch({ type: "failed", reason: `it used more than its ${megabytes(limit)} of memory` })
+    if (definition.isSandbox) return []
     return concerned.map((projectId): Finding => ({ kind: "memory_high", projectId, message }))
   })
 

@@ -6,6 +6,7 @@ import { newId } from "../fields.ts"
 import type { Report, StepContext } from "../operations/OperationKind.ts"
 import { type Operand, Operations } from "../operations/Operations.ts"
 import { makeProjectStore, type ProjectRow } from "../projects/ProjectStore.ts"
+import { makeEndSandboxes } from "../sandboxes/endSandboxes.ts"
 import { transaction } from "../store/query.ts"
 import { makeFences } from "../volumes/Fences.ts"
 import { volumeOf } from "../volumes/ProjectVolume.ts"
@@ -26,6 +27,7 @@ const make = Effect.gen(function* () {
   const fences = yield* makeFences
   const { take } = yield* makeTakeBackup
   const { projectOf, backupOf, read, prune, markDamaged } = yield* makeBackupSteps
+  const sandboxes = yield* makeEndSandboxes
   const audit = yield* Audit
 
   const storeAndVerify = Effect.fnUntraced(function* (project: ProjectRow, id: BackupId, report: Report) {
@@ -69,6 +71,7 @@ const make = Effect.gen(function* () {
         name: "Removing the volume",
         isIrreversible: true,
         run: Effect.fnUntraced(function* ({ operation }) {
+          yield* sandboxes.endAll(operation.project_id, { state: "stopped", reason: "project_archived" })
           yield* volumes.destroy(volumeOf(yield* projectOf(operation)))
           yield* fences.lift(operation.project_id)
           yield* prune(operation)

@@ -4,6 +4,8 @@ import { Audit, ofProject } from "../audit/Audit.ts"
 import { nextTick } from "../hub/schedule.ts"
 import { makeChangeProject } from "../projects/changeProject.ts"
 import { ProjectId } from "../projects/Project.ts"
+import { makeOrgGuards } from "../quotas/orgGuards.ts"
+import { RouteTable } from "../routing/RouteTable.ts"
 import { allRows, Column, execute, firstRow, timestamp } from "../store/query.ts"
 import { makeSettingStore } from "../store/SettingStore.ts"
 import type { BackupPolicy, BackupPolicyChanges } from "./Backup.ts"
@@ -25,6 +27,8 @@ const make = Effect.gen(function* () {
   const defaults = yield* CurrentBackupSettings
   const settings = yield* makeSettingStore
   const changeProject = yield* makeChangeProject
+  const guards = yield* makeOrgGuards
+  const table = yield* RouteTable
   const audit = yield* Audit
 
   if ((yield* settings.get(defaultSetting)) !== defaults.backupSchedule) {
@@ -35,11 +39,17 @@ const make = Effect.gen(function* () {
   const policies = sql`select id, schedule, keep, next_backup_at from projects left join backup_policies on project_id = id`
   const find = (id: ProjectId) => firstRow(Stored)(sql`${policies} where id = ${id}`)
 
+  const keptByPlan = (id: ProjectId): number | null => table.findById(id)?.settings.orgLimits.backups_kept ?? null
+
   const get = Effect.fnUntraced(function* (id: ProjectId) {
     const stored = yield* find(id)
     const schedule = stored?.schedule ?? defaults.backupSchedule
     const next = schedule === "off" ? null : (stored?.next_backup_at ?? nextTick(schedule, yield* DateTime.now))
-    const policy: BackupPolicy = { schedule, keep: stored?.keep ?? defaults.backupKeep, next_backup_at: next }
+    const policy: BackupPolicy = {
+      schedule,
+      keep: stored?.keep ?? keptByPlan(id) ?? defaults.backupKeep,
+      next_backup_at: next,
+    }
     return policy
   })
 
@@ -47,6 +57,13 @@ const make = Effect.gen(function* () {
     changeProject(
       id,
       Effect.fnUntraced(function* (project) {
+        const limit = keptByPlan(id)
+        if (limit !== null && (changes.keep ?? 0) > Math.max(limit, (yield* get(id)).keep))
+          return yield* guards.overQuota(
+            project.org_id,
+            "backup_limit",
+            `A project may keep ${limit} backups (backups_kept).`,
+          )
         const { schedule = null, keep = null } = { ...(yield* find(id)), ...changes }
         yield* execute(sql`
           insert into backup_policies ${sql.insert({ project_id: id, schedule, keep })}
@@ -57,6 +74,16 @@ const make = Effect.gen(function* () {
         return yield* get(id)
       }),
     )
+
+  /** How many to keep of the scheduled backups that a project has. A smaller plan deletes none: the number stays. */
+  const keepOf = Effect.fnUntraced(function* (id: ProjectId, present: number) {
+    const { keep } = yield* get(id)
+    if (keptByPlan(id) === null || present <= keep + 1) return keep
+    yield* execute(sql`
+      insert into backup_policies (project_id, keep) values (${id}, ${present})
+      on conflict (project_id) do update set keep = coalesce(backup_policies.keep, excluded.keep)`)
+    return (yield* get(id)).keep
+  })
 
   const ownedBy = (hubId: string) =>
     sql`exists (select 1 from instances where instances.id = instance_id and hub_id = ${hubId})`
@@ -83,7 +110,7 @@ const make = Effect.gen(function* () {
       (row) => row?.at ?? never,
     )
 
-  return { get, update, listDue, plan, earliest }
+  return { get, update, keepOf, listDue, plan, earliest }
 })
 
 /** When each project is backed up, and how many of those backups it keeps. */

@@ -1,4 +1,4 @@
-import { DateTime, Effect, Latch, Layer } from "effect"
+import { Clock, DateTime, Effect, Latch, Layer } from "effect"
 import { Alerts } from "../alerts/Alerts.ts"
 import { Cluster } from "../cluster/Cluster.ts"
 import { logged, recurring } from "../hub/recurring.ts"
@@ -7,6 +7,7 @@ import { Operations } from "../operations/Operations.ts"
 import { ChangeFeed } from "../ports/ChangeFeed.ts"
 import type { ProjectId } from "../projects/Project.ts"
 import { makeProjectStore, type ProjectRow } from "../projects/ProjectStore.ts"
+import type { Route } from "../routing/Route.ts"
 import { touchesRoutes } from "../routing/RouteStore.ts"
 import { RouteTable } from "../routing/RouteTable.ts"
 import { inBatches } from "../store/inBatches.ts"
@@ -123,24 +124,48 @@ const runSchedules = Effect.gen(function* () {
     ),
   )
 
-  const isIdle = ({ id, is_dedicated }: ProjectRow, since: DateTime.Utc): boolean => {
+  const isIdle = ({ id, is_dedicated }: ProjectRow, since: number): boolean => {
     const route = table.findById(id)
-    if (route?.supervisor.isOwn !== true || route.isInUse || route.lastActive > since.epochMilliseconds) return false
+    if (route?.supervisor.isOwn !== true || route.isInUse || route.lastActive > since) return false
     return (table.meter.peek(route)?.calls ?? 0) === 0 && !(is_dedicated && isLive(route.supervisor.state))
   }
 
+  /** The hub's own setting and the org's plan: the sooner counts. */
+  const archiveMillisOf = (route: Route | undefined): number =>
+    1000 *
+    Math.min(settings.archiveAfterSeconds || Infinity, route?.settings.orgLimits.archive_after_seconds ?? Infinity)
+  const soonestArchive = (): number =>
+    table.all().reduce((least, route) => Math.min(least, archiveMillisOf(route)), Infinity)
+
   const archiveIdle = Effect.gen(function* () {
-    const since = DateTime.subtract(yield* DateTime.now, { seconds: settings.archiveAfterSeconds })
+    const now = yield* DateTime.now
+    const soonest = soonestArchive()
+    if (soonest === Infinity) return
     yield* inBatches(
-      (cursor) => projects.listIdle(since, cursor),
+      (cursor) => projects.listIdle(DateTime.subtract(now, { milliseconds: soonest }), cursor),
       ({ id }) => id,
-      (project) => (isIdle(project, since) ? andWait(archives.archive(project)) : Effect.void),
+      (project) => {
+        const since = now.epochMilliseconds - archiveMillisOf(table.findById(project.id))
+        return project.active_at.epochMilliseconds < since && isIdle(project, since)
+          ? andWait(archives.archive(project))
+          : Effect.void
+      },
     )
   })
-  if (settings.archiveAfterSeconds > 0) {
-    const pauseMillis = Math.min(settings.archiveAfterSeconds * 250, 3_600_000)
-    yield* forEachTerm(Effect.andThen(logged("Archiving", archiveIdle), Effect.sleep(pauseMillis)))
-  }
+
+  // A new plan may want it sooner.
+  const hasNewLimits = yield* Latch.make(false)
+  yield* feed.subscribe((change) => (touchesRoutes(change) ? Effect.asVoid(hasNewLimits.open) : Effect.void))
+  const pause = Effect.gen(function* () {
+    const began = yield* Clock.currentTimeMillis
+    while (true) {
+      yield* hasNewLimits.close
+      const left = began + Math.min(soonestArchive() / 4, 3_600_000) - (yield* Clock.currentTimeMillis)
+      if (left <= 0) return
+      yield* Effect.timeoutOption(Effect.andThen(hasNewLimits.await, Effect.sleep("1 second")), left)
+    }
+  })
+  yield* forEachTerm(Effect.andThen(logged("Archiving", archiveIdle), pause))
 })
 
 /** What the hub does for data by itself: backups of projects and of its store, restore tests, and archiving. */

@@ -39,8 +39,10 @@ export const makeBackupSteps = Effect.gen(function* () {
   /** Applies the project's retention. */
   const prune = Effect.fnUntraced(function* (operation: Operation) {
     const { id, archive_id } = yield* projectOf(operation)
-    const { keep } = yield* policies.get(id)
-    for (const backup of expired(yield* store.listAll(id), keep, archive_id)) yield* store.remove(backup.id)
+    const backups = yield* store.listAll(id)
+    const rotating = backups.filter(({ kind }) => kind === "scheduled" || kind === "archive")
+    const keep = yield* policies.keepOf(id, rotating.length)
+    for (const backup of expired(backups, keep, archive_id)) yield* store.remove(backup.id)
     yield* repository.sweep(id)
   })
 

@@ -41,7 +41,9 @@ const make = Effect.fnUntraced(function* (capacity: number) {
   const lease = new Lease(leaseSeconds, moment)
   const roll = new Roll(id)
   const terms = new Terms()
-  const registration: Registration = { ...identity, capacity, sites: sitesOf(orchestrators, id), run_id: yield* newId }
+  // A hub that reaches no site is given no instance, and inherits none.
+  const sites = identity.role === "api" ? {} : sitesOf(orchestrators, id)
+  const registration: Registration = { ...identity, capacity, sites, run_id: yield* newId }
   const term = { id, fence: 0, beganAt: 0, endedAt: 0 }
   const reading = yield* Semaphore.make(1)
   const hasNews = yield* Latch.make(false)

@@ -10,6 +10,7 @@ import { makeOperationStore } from "../operations/OperationStore.ts"
 import { ChangeFeed } from "../ports/ChangeFeed.ts"
 import { Route } from "../routing/Route.ts"
 import { RouteTable } from "../routing/RouteTable.ts"
+import { makeSandboxStore } from "../sandboxes/SandboxStore.ts"
 import { transaction } from "../store/query.ts"
 import { eventually } from "../volumes/Fences.ts"
 import { chooseHub } from "./chooseHub.ts"
@@ -25,6 +26,7 @@ const make = Effect.gen(function* () {
   const cluster = yield* Cluster
   const hubs = yield* makeHubStore
   const instances = yield* makeInstanceStore
+  const sandboxes = yield* makeSandboxStore
   const operationStore = yield* makeOperationStore
   const operations = yield* Operations
   const lifecycle = yield* Lifecycle
@@ -99,11 +101,17 @@ const make = Effect.gen(function* () {
   const inherit = Effect.fnUntraced(function* (lost: Member, site: string) {
     const heirs = hubsAt(site).filter(({ is_live }) => is_live)
     if ((chooseHub(heirs, { region: lost.region }) ?? heirs[0])?.id !== cluster.id) return
-    if (!(yield* instances.hasAny(lost.id, site)) && !(yield* operationStore.hasOpenAt(lost.id, site))) return
+    const owned = [
+      instances.hasAny(lost.id, site),
+      sandboxes.hasAny(lost.id, site),
+      operationStore.hasOpenAt(lost.id, site),
+    ]
+    if (!(yield* Effect.all(owned)).includes(true)) return
     hasInherited = true
     const take = Effect.gen(function* () {
       if (!(yield* hubs.fenceOff(lost.id, false))) return
       yield* instances.handAll(site, lost.id, cluster.id)
+      yield* sandboxes.handAll(site, lost.id, cluster.id)
       yield* operationStore.handAll(site, lost.id, cluster.id)
       yield* Effect.logInfo(`Taking over the instances that the hub "${lost.name}" had at ${site}.`)
     })

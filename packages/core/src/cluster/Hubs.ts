@@ -4,6 +4,7 @@ import { Audit, ofPlatform } from "../audit/Audit.ts"
 import { Conflict, NotFound } from "../Errors.ts"
 import { makeOperationStore } from "../operations/OperationStore.ts"
 import { ChangeFeed } from "../ports/ChangeFeed.ts"
+import { makeSandboxStore } from "../sandboxes/SandboxStore.ts"
 import { transaction } from "../store/query.ts"
 import { takesWork } from "./chooseHub.ts"
 import { makeCloseMoves } from "./closeMoves.ts"
@@ -22,6 +23,7 @@ const make = Effect.gen(function* () {
   const cluster = yield* Cluster
   const store = yield* makeHubStore
   const operations = yield* makeOperationStore
+  const sandboxes = yield* makeSandboxStore
   const closeMoves = yield* makeCloseMoves
   const feed = yield* ChangeFeed
   const audit = yield* Audit
@@ -84,11 +86,12 @@ const make = Effect.gen(function* () {
         const error = { code: "hub_lost", message: "The hub that ran the operation was removed." }
         yield* closeMoves(hub.id)
         yield* operations.failOpen({ hub_id: hub.id }, error, yield* DateTime.now)
-        if (hub.id !== cluster.id && (yield* store.removeIfIdle(hub.id))) return
+        if (hub.id !== cluster.id && (yield* store.removeIfIdle(hub.id)))
+          return yield* sandboxes.abandonAll(hub.id, yield* DateTime.now)
         const message = `The hub "${hub.name}" is running, or still has projects. Drain and stop it, or recover them.`
         return yield* new Conflict({ code: "hub_in_use", message })
       }),
-    )
+    ).pipe(Effect.tap(feed.publish({ _tag: "Everything" })))
 
   return { list, get, drain, resume, remove }
 })

@@ -40,6 +40,8 @@ export const retentions = ({ usageRetentionDays, auditRetentionDays }: UsageSett
     days: minAuditDays,
     only: "action like 'instance.%' and user_id is null",
   },
+  { table: "sandbox_usage", key: "org_id, start", column: "start", days: usageRetentionDays },
+  { table: "sandboxes", key: "id", column: "cleared_at", days: 30 },
   { table: "operations", key: "id", column: "finished_at", days: 90 },
   { table: "alerts", key: "id", column: "cleared_at", days: 90 },
   { table: "invitations", key: "id", column: "expires_at", days: 30 },

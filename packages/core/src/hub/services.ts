@@ -19,6 +19,9 @@ import { Restores } from "../backups/Restores.ts"
 import { Snapshots } from "../backups/Snapshots.ts"
 import { Unarchiving } from "../backups/Unarchiving.ts"
 import { Vault } from "../backups/Vault.ts"
+import { Reconciliation } from "../billing/Reconciliation.ts"
+import { Subscriptions } from "../billing/Subscriptions.ts"
+import { upgradePageLayer } from "../billing/upgradePage.ts"
 import { Calls } from "../calls/Calls.ts"
 import { Certificates } from "../certificates/Certificates.ts"
 import { Cluster } from "../cluster/Cluster.ts"
@@ -34,6 +37,7 @@ import { Functions } from "../functions/Functions.ts"
 import { Holds } from "../holds/Holds.ts"
 import { Idempotency } from "../idempotency/Idempotency.ts"
 import { FirstOwner } from "../identity/FirstOwner.ts"
+import { OutsideAccounts } from "../identity/OutsideAccounts.ts"
 import { Sessions } from "../identity/Sessions.ts"
 import { UserAdmin } from "../identity/UserAdmin.ts"
 import { Users } from "../identity/Users.ts"
@@ -55,8 +59,9 @@ import { ProjectMail } from "../projects/ProjectMail.ts"
 import { ProjectMoves } from "../projects/ProjectMoves.ts"
 import { Projects } from "../projects/Projects.ts"
 import { ProjectSettings } from "../projects/ProjectSettings.ts"
-import { Plans } from "../quotas/Plans.ts"
+import { type FirstPlans, Plans } from "../quotas/Plans.ts"
 import { Quotas } from "../quotas/Quotas.ts"
+import { CurrentRequirements, noRequirements, type Requirements } from "../quotas/Requirements.ts"
 import { type CoordinatorOptions, Federation } from "../regions/Federation.ts"
 import { RegionAccounts } from "../regions/RegionAccounts.ts"
 import { RegionMoves } from "../regions/RegionMoves.ts"
@@ -66,6 +71,13 @@ import { RouteSync } from "../routing/RouteSync.ts"
 import { RouteTable, type RouteTableOptions } from "../routing/RouteTable.ts"
 import { RuntimeControl } from "../routing/RuntimeControl.ts"
 import { Ways } from "../routing/Ways.ts"
+import { Previews } from "../sandboxes/Previews.ts"
+import { SandboxControl } from "../sandboxes/SandboxControl.ts"
+import { Sandboxes } from "../sandboxes/Sandboxes.ts"
+import { CurrentSandboxSettings, type SandboxSettings } from "../sandboxes/SandboxSettings.ts"
+import { SandboxTable } from "../sandboxes/SandboxTable.ts"
+import { SandboxTemplates } from "../sandboxes/SandboxTemplates.ts"
+import { Warden } from "../sandboxes/Warden.ts"
 import { Secrets } from "../secrets/Secrets.ts"
 import { MailSignIn } from "../signIn/MailSignIn.ts"
 import { PasswordSignIn } from "../signIn/PasswordSignIn.ts"
@@ -89,6 +101,11 @@ export interface CoreOptions {
   /** `invitation` by default. */
   readonly signup?: SignupMode | undefined
   readonly templates?: TemplatesOptions | undefined
+  readonly sandboxes?: SandboxSettings | undefined
+  readonly plans?: FirstPlans | undefined
+  readonly requirements?: Partial<Requirements> | undefined
+  /** How often each customer is read from the payment provider. An hour by default. */
+  readonly reconcileSeconds?: number | undefined
 }
 
 /** OWASP's minimum for Argon2id. More memory would let a few logins at once weigh on a small machine. */
@@ -110,7 +127,17 @@ const signIn = Layer.mergeAll(
   UserAdmin.layer,
 ).pipe(Layer.provideMerge(Signup.layer), Layer.provideMerge(Layer.merge(MailSignIn.layer, Invitations.layer)))
 
-const teams = Layer.mergeAll(Orgs.layer, OrgMembers.layer, ProjectMembers.layer, Secrets.layer, Idempotency.layer)
+const teams = Layer.mergeAll(
+  OutsideAccounts.layer,
+  OrgMembers.layer,
+  ProjectMembers.layer,
+  Secrets.layer,
+  Idempotency.layer,
+).pipe(Layer.provideMerge(Orgs.layer))
+
+const sandboxes = Layer.mergeAll(Sandboxes.layer, Previews.layer, Warden.layer).pipe(
+  Layer.provideMerge(Layer.merge(SandboxControl.layer, SandboxTemplates.layer)),
+)
 
 const data = Layer.mergeAll(
   BackupSchedule.layer,
@@ -144,7 +171,6 @@ const projects = Layer.mergeAll(
       Instances.layer,
       Domains.layer,
       Quotas.layer,
-      Plans.layer,
       Holds.layer,
       Usage.layer,
       LiveUsage.layer,
@@ -175,15 +201,25 @@ const peers = Layer.mergeAll(
 /** Every service of core, wired together. What it still needs are the ports, the master key, and the hub's address and identity. */
 export const coreServices = (options: CoreOptions = {}) =>
   peers.pipe(
-    Layer.provideMerge(Layer.mergeAll(signIn, teams, projects)),
+    Layer.provideMerge(
+      Layer.mergeAll(signIn, teams, projects, sandboxes, Reconciliation.layer(options.reconcileSeconds)),
+    ),
+    Layer.provideMerge(Layer.merge(Subscriptions.layer, Plans.layer(options.plans))),
     // Before operations resume, since they have to see the instances that an earlier run left behind.
     Layer.provide(RouteSync.layer),
     Layer.provide(LifecycleAudit.layer),
-    Layer.provideMerge(Layer.mergeAll(RouteTable.layer(options.routes), Templates.layer(options.templates))),
+    Layer.provideMerge(
+      Layer.mergeAll(RouteTable.layer(options.routes), SandboxTable.layer, Templates.layer(options.templates)),
+    ),
     Layer.provideMerge(Layer.mergeAll(Lifecycle.layer(options.lifecycle), accountServices, Access.layer)),
     Layer.provideMerge(guardOrchestrators),
     Layer.provideMerge(Cluster.layer(options.lifecycle?.maxAwake ?? lifecycleDefaults.maxAwake)),
     Layer.provideMerge(Federation.layer(options.coordinator)),
+    Layer.provideMerge(upgradePageLayer),
+    Layer.provideMerge(Layer.succeed(CurrentRequirements, { ...noRequirements, ...options.requirements })),
+    Layer.provide(
+      options.sandboxes === undefined ? Layer.empty : Layer.succeed(CurrentSandboxSettings, options.sandboxes),
+    ),
     Layer.provide(Layer.succeed(CurrentBackupSettings, { ...backupDefaults, ...options.backups })),
     Layer.provide(Layer.succeed(CurrentUsageSettings, { ...usageDefaults, ...options.usage })),
     Layer.provide(options.signup === undefined ? Layer.empty : Layer.succeed(CurrentSignupMode, options.signup)),

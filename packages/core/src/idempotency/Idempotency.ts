@@ -26,7 +26,7 @@ const make = Effect.gen(function* () {
     call: Effect.Effect<string, E, R>,
   ) {
     // An API key must not read what a session, or another key with more power, was answered.
-    const id = `${caller.credential.kind === "key" ? caller.credential.id : caller.user.id}:${key}`
+    const id = `${caller.credential.kind === "key" ? caller.credential.id : caller.user.id}${caller.outsideOrgId ?? ""}:${key}`
     const fingerprint = yield* masterKey.derive(`request:${request}`)
     const now = yield* DateTime.now
     const row = { id, fingerprint, expires_at: timestamp(DateTime.add(now, { hours: lifetimeHours })) }

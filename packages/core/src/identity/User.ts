@@ -30,6 +30,8 @@ export const User = Schema.Struct({
   name: Schema.NullOr(Schema.String),
   role: PlatformRole,
   is_active: Schema.Boolean,
+  /** `false` while the address is only an admin's word, or stands in for one that a provider has not given. */
+  is_verified: Schema.Boolean,
   /** The address that the user has asked to change to. It counts for nothing until its mailed link is used. */
   pending_email: Schema.NullOr(Schema.String),
   created_at: Schema.DateTimeUtc,

@@ -29,7 +29,11 @@ const make = Effect.gen(function* () {
     { role = "member", password, ...input }: ManagedUser,
   ) {
     yield* withinRole(admin.role, role)
-    return yield* users.create(input, password === undefined ? null : yield* users.hashPassword(password), role)
+    return yield* users.create(
+      { ...input, is_verified: false },
+      password === undefined ? null : yield* users.hashPassword(password),
+      role,
+    )
   })
 
   /** Changes a user who does not outrank the admin, and undoes it if no active owner is left. */

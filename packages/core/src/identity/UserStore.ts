@@ -17,12 +17,13 @@ import { User, type UserId } from "./User.ts"
 export const UserRow = Schema.Struct({
   ...User.fields,
   is_active: Column.Boolean,
+  is_verified: Column.Boolean,
 
   created_at: Column.Timestamp,
 })
 
 type UserColumns = Partial<
-  Pick<User, "name" | "email" | "role" | "is_active" | "pending_email"> & { password_hash: string }
+  Pick<User, "name" | "email" | "role" | "is_active" | "is_verified" | "pending_email"> & { password_hash: string }
 >
 
 const firstUser = firstRow(UserRow)

@@ -32,10 +32,10 @@ const make = Effect.gen(function* () {
     return yield* Effect.orDie(passwords.verify(password, hash))
   })
 
-  /** The caller vouches for the address. With no password, the user signs in by mail or through a provider. */
+  /** With no password, the user signs in by mail or through a provider. */
   const create = Effect.fn("Users.create")(
     function* (
-      input: { readonly email: string; readonly name?: string | null },
+      input: { readonly email: string; readonly name?: string | null; readonly is_verified?: boolean },
       passwordHash: string | null,
       role: PlatformRole,
     ) {
@@ -45,6 +45,7 @@ const make = Effect.gen(function* () {
         name: input.name ?? null,
         role,
         is_active: true,
+        is_verified: input.is_verified ?? true,
         pending_email: null,
         created_at: yield* DateTime.now,
       }
@@ -89,10 +90,11 @@ const make = Effect.gen(function* () {
 
   /** For a user who has shown that the address is theirs. Links that went to the old one end. */
   const confirmEmail = Effect.fnUntraced(function* (user: User, email: string) {
-    if (!(yield* store.update(user.id, { email, pending_email: null }))) return yield* emailTaken(email)
+    if (!(yield* store.update(user.id, { email, is_verified: true, pending_email: null })))
+      return yield* emailTaken(email)
     yield* store.revoke(user.id, ["mailed_tokens"])
     yield* audit.record("user.email_changed", ofPlatform(user.email), { email })
-    const updated: User = { ...user, email, pending_email: null }
+    const updated: User = { ...user, email, is_verified: true, pending_email: null }
     return updated
   })
 

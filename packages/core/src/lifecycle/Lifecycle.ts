@@ -61,7 +61,7 @@ const make = Effect.fnUntraced(function* (options: Partial<LifecycleSettings>) {
   cluster.roll.ownReport = () => reportOf(notStopped)
   let isOpen = false
   const awakeIn = (orgId: string): ReadonlyArray<Supervisor> =>
-    [...driven].filter((it) => it.definition.volume.orgId === orgId && takesPlace(it))
+    [...driven].filter((it) => it.definition.volume.orgId === orgId && !it.definition.isSandbox && takesPlace(it))
   const listeners: Array<(change: StatusChange) => void> = []
   let onAlarm: SupervisorHost["onAlarm"] | undefined
 
@@ -118,6 +118,7 @@ const make = Effect.fnUntraced(function* (options: Partial<LifecycleSettings>) {
       if (status === "stopped") notStopped.delete(supervisor)
       else notStopped.add(supervisor)
       cluster.reportSoon()
+      if (definition.isSandbox) return
       for (const listener of listeners) listener({ definition, status, reason, isWake, at: supervisor.now() })
     },
     onAlarm: (...report) => onAlarm?.(...report),

@@ -17,6 +17,8 @@ import {
 
 export interface InstanceDefinition {
   readonly id: string
+  /** It is no project's backend: it counts toward no limit of awake instances, and raises no alert. */
+  readonly isSandbox?: true
   readonly orchestrator: string
   readonly site: string
   /** The hub that owns it. */
@@ -291,7 +293,8 @@ export class Supervisor {
   }
 
   private refusalFor({ reason, retryAt, wasServing }: Failure): Refusal {
-    const hint = this.hasLog ? ` See: GET /api/v1/instances/${this.definition.id}/logs` : ""
+    const hint =
+      this.hasLog && this.definition.isSandbox !== true ? ` See: GET /api/v1/instances/${this.definition.id}/logs` : ""
     return {
       code: wasServing ? "crash_loop" : "start_failed",
       reason: `${wasServing ? "keeps crashing" : "did not start"}: ${reason}.${hint}`,

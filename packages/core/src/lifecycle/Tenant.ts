@@ -26,6 +26,7 @@ export interface Refusal {
     | "project_deleted"
     | "unarchive_failed"
     | "org_blocked"
+    | "sandbox_stopped"
     | "awake_limit"
     /** The instance is not this hub's to serve. The proxy takes the request to the hub that it is. */
     | "elsewhere"

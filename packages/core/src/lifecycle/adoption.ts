@@ -3,6 +3,8 @@ import { Cluster } from "../cluster/Cluster.ts"
 import { isGone, siteOf, tagOf } from "../cluster/Member.ts"
 import { Orchestrators } from "../placement/Orchestrators.ts"
 import type { Call, LiveInstance, Orchestrator } from "../ports/Orchestrator.ts"
+import { sandboxPrefix } from "../sandboxes/names.ts"
+import { makeSandboxStore } from "../sandboxes/SandboxStore.ts"
 import { templateDefaults } from "../templates/Template.ts"
 import type { Capacity } from "./Capacity.ts"
 import { InstanceId } from "./Instance.ts"
@@ -23,6 +25,7 @@ export const makeAdopt = Effect.fnUntraced(function* (
   const orchestrators = yield* Orchestrators
   const cluster = yield* Cluster
   const store = yield* makeInstanceStore
+  const sandboxes = yield* makeSandboxStore
   const launcher = yield* makeLauncher
   const strays = yield* FiberMap.make<string>()
 
@@ -31,7 +34,9 @@ export const makeAdopt = Effect.fnUntraced(function* (
     if (id.startsWith(moverPrefix))
       return cluster.roll.all().some((hub) => !isGone(hub) && id.startsWith(`${moverPrefix}${tagOf(hub)}-`))
     if (orchestrator.site === undefined) return false
-    const row = yield* store.find(InstanceId.make(id, { disableChecks: true }))
+    const row = id.startsWith(sandboxPrefix)
+      ? yield* sandboxes.find(id.slice(sandboxPrefix.length))
+      : yield* store.find(InstanceId.make(id, { disableChecks: true }))
     return row?.site === siteOf(orchestrator, cluster.id)
   })
 

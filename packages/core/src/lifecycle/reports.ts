@@ -2,6 +2,7 @@ import { Array as Arr, Number } from "effect"
 import { absenceOf } from "../cluster/absence.ts"
 import type { Cluster } from "../cluster/Cluster.ts"
 import type { Report } from "../cluster/Member.ts"
+import { sandboxPrefix } from "../sandboxes/names.ts"
 import type { Instance } from "./Instance.ts"
 import type { Supervisor } from "./Supervisor.ts"
 
@@ -39,8 +40,9 @@ export const awakeOnOtherHubs = (cluster: Cluster["Service"], orgId: string): nu
   Number.sumAll(
     liveReports(cluster).map(
       (report) =>
-        Object.values(report).filter(
-          ({ org_id, status }) => org_id === orgId && status !== "failed" && status !== "stopping",
+        Object.entries(report).filter(
+          ([id, { org_id, status }]) =>
+            org_id === orgId && !id.startsWith(sandboxPrefix) && status !== "failed" && status !== "stopping",
         ).length,
     ),
   )

@@ -1,6 +1,7 @@
 import { Effect, Schema } from "effect"
 import { SqlClient } from "effect/sql"
 import { isOperator, type Principal } from "../access/can.ts"
+import { memberships } from "../access/memberships.ts"
 import { OrgRole } from "../access/roles.ts"
 import { visibleProjects } from "../access/visibleProjects.ts"
 import { newId } from "../fields.ts"
@@ -33,6 +34,8 @@ const allOrgs = allRows(
 export interface OrgQuery extends PageRequest {
   readonly slug?: string
   readonly search?: string
+  /** Only those that are blocked. */
+  readonly blocked?: boolean
 }
 
 export const makeOrgStore = Effect.map(SqlClient.SqlClient, (sql) => ({
@@ -55,8 +58,9 @@ export const makeOrgStore = Effect.map(SqlClient.SqlClient, (sql) => ({
       select orgs.*, role,
         (select count(*) from projects where projects.org_id = orgs.id and ${visibleProjects(sql, caller)}) as project_count,
         (select count(*) from org_members others where others.org_id = orgs.id) as member_count
-      from orgs left join org_members on org_id = id and user_id = ${caller.user.id}
+      from orgs left join org_members on org_id = id and ${memberships(sql, caller)}
       where ${isOperator(caller) ? sql`1 = 1` : sql`role is not null`} and slug = coalesce(${query.slug ?? null}, slug)
+        and ${query.blocked === true ? sql`blocked_reason is not null` : sql`1 = 1`}
         and ${containing(sql, ["name", "slug"], query.search)} and ${afterCursor(sql, query)}`),
 
   /** Makes other transactions that add or remove the org's projects wait for this one. `false` if the org is gone. */

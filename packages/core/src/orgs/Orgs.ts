@@ -2,6 +2,7 @@ import { Context, DateTime, Effect, Layer } from "effect"
 import { SqlClient } from "effect/sql"
 import { boundProject, isOperator, type Principal, roleInOrg } from "../access/can.ts"
 import { Audit, ofOrg } from "../audit/Audit.ts"
+import { Subscriptions } from "../billing/Subscriptions.ts"
 import type { Link } from "../calls/Call.ts"
 import { makeSendCall } from "../calls/sendCall.ts"
 import { Cluster } from "../cluster/Cluster.ts"
@@ -12,7 +13,7 @@ import type { UserId } from "../identity/User.ts"
 import { pageOf } from "../Page.ts"
 import { ChangeFeed } from "../ports/ChangeFeed.ts"
 import { makeOrgGuards } from "../quotas/orgGuards.ts"
-import { defaultPlan } from "../quotas/Quota.ts"
+import { makeQuotaStore } from "../quotas/QuotaStore.ts"
 import { Federation } from "../regions/Federation.ts"
 import { RegionCalls } from "../regions/regionCalls.ts"
 import { claimSlug, slugTaken } from "../slug.ts"
@@ -30,6 +31,8 @@ const make = Effect.gen(function* () {
   const { regions } = yield* Federation
   const send = yield* makeSendCall
   const guards = yield* makeOrgGuards
+  const quotas = yield* makeQuotaStore
+  const subscriptions = yield* Subscriptions
   const audit = yield* Audit
   const feed = yield* ChangeFeed
 
@@ -43,7 +46,7 @@ const make = Effect.gen(function* () {
       const draft = {
         id: OrgId.make(yield* newId),
         name: input.name,
-        plan: defaultPlan,
+        plan: yield* quotas.defaultPlan,
         blocked_reason: null,
         created_at: yield* DateTime.now,
       }
@@ -99,6 +102,7 @@ const make = Effect.gen(function* () {
 
   const remove = Effect.fn("Orgs.remove")(function* (org: Org) {
     yield* Effect.forEach(regions().values(), (region) => expectNoneIn(region, org), { concurrency: "unbounded" })
+    yield* subscriptions.expectNone(org)
     yield* transaction(sql, removeRows(org))
     yield* feed.publish({ _tag: "Org", id: org.id })
     yield* dropOrg(org.id)

@@ -74,6 +74,8 @@ export interface LogLines {
 export interface InstanceStats {
   readonly memoryBytes: number
   readonly cpuSeconds: number
+  /** Over its network since it started, where the provider counts that. */
+  readonly sentBytes?: number
 }
 
 /** A copy of a whole volume that the provider keeps. */

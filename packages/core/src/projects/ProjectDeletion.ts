@@ -14,6 +14,7 @@ import { ChangeFeed } from "../ports/ChangeFeed.ts"
 import { unavailable } from "../ports/Orchestrator.ts"
 import { projectDeleted } from "../routing/Route.ts"
 import { RuntimeControl } from "../routing/RuntimeControl.ts"
+import { makeEndSandboxes } from "../sandboxes/endSandboxes.ts"
 import { transaction } from "../store/query.ts"
 import { volumeOf } from "../volumes/ProjectVolume.ts"
 import { makeVolumes } from "../volumes/Volumes.ts"
@@ -36,6 +37,7 @@ const make = Effect.gen(function* () {
   const feed = yield* ChangeFeed
   const slugs = yield* makeProjectSlugs
   const audit = yield* Audit
+  const sandboxes = yield* makeEndSandboxes
   const repository = yield* makeRepository
 
   const closeVolume: DeletionStep = Effect.fnUntraced(function* ({
@@ -43,6 +45,7 @@ const make = Effect.gen(function* () {
     input: { instance_id, is_dedicated },
   }) {
     yield* feed.publish({ _tag: "Project", id: project_id })
+    yield* sandboxes.endAll(project_id, { state: "released", reason: "project_gone" })
     if (is_dedicated) return yield* removeInstance(instance_id)
     // Siblings go on. A sleeping shared instance has nothing open, and no request can open this project again.
     const supervisor = lifecycle.find(instance_id)

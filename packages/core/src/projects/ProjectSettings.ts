@@ -4,6 +4,7 @@ import { Audit, ofProject } from "../audit/Audit.ts"
 import { NotFound } from "../Errors.ts"
 import { Instances } from "../lifecycle/Instances.ts"
 import { Lifecycle } from "../lifecycle/Lifecycle.ts"
+import { makeOrgGuards } from "../quotas/orgGuards.ts"
 import { slugTaken } from "../slug.ts"
 import { Templates } from "../templates/Templates.ts"
 import { makeChangeProject } from "./changeProject.ts"
@@ -20,6 +21,7 @@ const make = Effect.gen(function* () {
   const slugs = yield* makeProjectSlugs
   const projectKeys = yield* makeProjectKeys
   const changeProject = yield* makeChangeProject
+  const guards = yield* makeOrgGuards
   const projects = yield* Projects
   const templates = yield* Templates
   const instances = yield* Instances
@@ -36,6 +38,7 @@ const make = Effect.gen(function* () {
     yield* changeProject(
       id,
       Effect.fnUntraced(function* (current) {
+        yield* guards.mayIdle(current.org_id, changes)
         const next = { ...current, ...changes, passive: { ...current.passive, ...changes.passive } }
         if (next.slug !== current.slug) {
           if (!(yield* slugs.makeWay(next.slug, current, { caller, isChosen: true, isConfirmed: take_retired_slug }))) {

@@ -119,9 +119,10 @@ export const makeProjectStore = Effect.map(SqlClient.SqlClient, (sql) => ({
 
   /** One batch of the projects that have a volume and have had no request since a time. */
   listIdle: (since: DateTime.Utc, cursor: string) =>
-    allRows(ProjectRow)(sql`
-      select * from projects
+    allRows(Schema.Struct({ ...ProjectRow.fields, active_at: Column.Timestamp }))(sql`
+      select *, coalesce(last_active_at, created_at) as active_at from projects
       where not is_archived and not keep_alive and coalesce(last_active_at, created_at) < ${timestamp(since)}
+        and not exists (select 1 from sandboxes where project_id = projects.id and state = 'running')
         and id > ${cursor} order by id limit 100`),
 
   listAfter: (cursor: string) =>

@@ -69,6 +69,7 @@ const make = Effect.gen(function* () {
     const volume = volumeOf({ ...place, template: template.name, is_dedicated: !canShare(template) })
     // Checked again under the org's lock. A volume may take long to make, and cost money.
     yield* guards.roomForProject(orgId)
+    yield* guards.mayIdle(orgId, input)
     // The volume comes first, so that a missing one always means lost data and never a half-made project.
     yield* volumes.create(volume)
     const row = yield* transaction(

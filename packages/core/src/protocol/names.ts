@@ -24,6 +24,8 @@ export const Header = {
   parameterPrefix: "x-roost-param-",
   /** In any backend's response, health checks included: keep the instance awake for this many seconds. */
   hold: "x-roost-hold",
+  /** The exposed port that a request to a sandbox is for. */
+  sandboxPort: "x-roost-sandbox-port",
   /**
    * In a multi-project backend's response: in how many milliseconds the project next has work, or `none`. In the answer
    * to a health check it says that the body is `HealthAlarms`.
@@ -42,6 +44,8 @@ export const Variable = {
   functionRanges: "ROOST_FUNCTION_RANGES",
   /** `1` in a spare: a runtime that boots without a tenant and then reads its `SpareAssignment`. */
   spare: "ROOST_SPARE",
+  /** A `SandboxConfig`, as JSON. */
+  sandbox: "ROOST_SANDBOX",
 } as const
 
 export const ControlPath = {

@@ -15,3 +15,4 @@ export {
   VolumePath,
   workFolder,
 } from "./volume.ts"
+export { type CommandToRun, type FileToWrite, maxListedFiles, type SandboxConfig, SandboxPath } from "./sandbox.ts"

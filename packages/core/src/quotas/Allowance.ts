@@ -56,8 +56,8 @@ export class Allowance {
   open(now: number): Excess | null {
     const { limits, account, tally } = this
     const excess =
-      monthlyExcess(limits, tally.at(now), false, now) ??
-      monthlyExcess(account.limits, account.tally.at(now), true, now) ??
+      monthlyExcess(limits, tally.at(now, account.billingPeriod), false, now) ??
+      monthlyExcess(account.limits, account.tally.at(now, account.billingPeriod), true, now) ??
       this.momentaryExcess(now)
     if (excess !== null) return excess
     this.connections++
@@ -85,6 +85,13 @@ export class Allowance {
     const times = (this.mailTimes ??= [])
     times.push(...Array.from({ length: recipients }, () => now))
     return true
+  }
+
+  egressExcess(now: number): Excess | null {
+    const { limits, account, tally } = this
+    const of = ({ egress_bytes_per_month }: Totals, used: Tally, isOrgs: boolean): Excess | null =>
+      monthlyExcess({ egress_bytes_per_month, calls_per_month: null }, used.at(now, account.billingPeriod), isOrgs, now)
+    return of(limits, tally, false) ?? of(account.limits, account.tally, true)
   }
 
   addEgress(bytes: number): void {

@@ -18,6 +18,8 @@ const eachFields = {
     Schema.Finite.check(Schema.isBetween({ minimum: 0.01, maximum: 1024 }, { message: "must be from 0.01 to 1024" })),
   ),
   memory_bytes: upTo(Number.MAX_SAFE_INTEGER),
+  /** That run at once. */
+  sandboxes: total,
 }
 
 /** What a plan or an org sets for all of its projects together. A project's own is a further cap on that project. */
@@ -33,11 +35,26 @@ export const Limits = Schema.Struct({
   awake_instances: upTo(1_000_000),
   /** How long a provider keeps the snapshots that it takes by itself. `null` is its default. */
   snapshot_days: upTo(60),
+  sandbox_minutes_per_month: total,
+  /** The longest idle time of a project or a sandbox. With one, `keep_alive` has no effect. */
+  max_idle_seconds: upTo(31_536_000),
+  /** A project that is idle for this long is archived. */
+  archive_after_seconds: upTo(2 ** 31),
+  /** How many scheduled backups a project keeps, and the most that it may choose. `null` is the hub's default. */
+  backups_kept: upTo(100),
 })
 
 export type Limits = typeof Limits.Type
 
-export const orgOnlyLimits = ["projects", "awake_instances", "snapshot_days"] as const
+export const orgOnlyLimits = [
+  "projects",
+  "awake_instances",
+  "snapshot_days",
+  "sandbox_minutes_per_month",
+  "max_idle_seconds",
+  "archive_after_seconds",
+  "backups_kept",
+] as const
 
 /** What one level sets. It inherits the rest. */
 export const Overrides = Limits.mapFields(Struct.map(Schema.optionalKey))
@@ -58,6 +75,11 @@ export const defaultLimits: Limits = {
   projects: null,
   awake_instances: null,
   snapshot_days: null,
+  sandboxes: null,
+  sandbox_minutes_per_month: null,
+  max_idle_seconds: null,
+  archive_after_seconds: null,
+  backups_kept: null,
 }
 
 const overridden = { overridden: Schema.Array(Schema.String) }
@@ -70,13 +92,16 @@ export const OrgQuota = Schema.Struct({
   plan: Schema.String,
   ...Limits.fields,
   ...overridden,
-  /** Against the org's totals: this calendar month in UTC, or the present. */
+  /** When the monthly totals begin again: with the billing period, or else the calendar month in UTC. */
+  resets_at: Schema.DateTimeUtc,
+  /** Against the org's totals: this month, or the present. */
   used: Schema.Struct({
     calls_per_month: Schema.Int,
     egress_bytes_per_month: Schema.Int,
     storage_bytes: Schema.Int,
     projects: Schema.Int,
     awake_instances: Schema.Int,
+    sandbox_minutes_per_month: Schema.Int,
   }),
 }).annotate({ identifier: "OrgQuota" })
 export type OrgQuota = typeof OrgQuota.Type
@@ -95,12 +120,27 @@ export const OrgQuotaChanges = Schema.Struct({
 })
 export type OrgQuotaChanges = typeof OrgQuotaChanges.Type
 
-export const defaultPlan = "default"
+const priceFields = {
+  /** A month, in the currency's smallest unit. `null` if the plan is not for sale. */
+  seat_price_cents: upTo(99_999_999),
+  currency: Schema.String.check(
+    Schema.isPattern(/^[a-z]{3}$/, { message: "must be a code in lower case, such as usd" }),
+  ),
+}
 
-export const Plan = Schema.Struct({ name: Schema.String, ...Limits.fields }).annotate({ identifier: "Plan" })
+export const Plan = Schema.Struct({
+  name: Schema.String,
+  /** New orgs get it, and an org whose subscription ends. */
+  is_default: Schema.Boolean,
+  ...priceFields,
+  ...Limits.fields,
+}).annotate({ identifier: "Plan" })
 export type Plan = typeof Plan.Type
 
-export const NewPlan = Schema.Struct({ name: Slug, ...Overrides.fields })
+export const PlanChanges = Schema.Struct({ ...priceFields, ...Limits.fields }).mapFields(Struct.map(Schema.optionalKey))
+export type PlanChanges = typeof PlanChanges.Type
+
+export const NewPlan = Schema.Struct({ name: Slug, ...PlanChanges.fields })
 export type NewPlan = typeof NewPlan.Type
 
 export const NewBlock = Schema.Struct({ reason: Schema.optionalKey(trimmedText(500)) })

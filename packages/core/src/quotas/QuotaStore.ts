@@ -1,10 +1,19 @@
-import { Effect, Schema } from "effect"
+import { Effect, Schema, Struct } from "effect"
 import { SqlClient } from "effect/sql"
 import { allRows, anyRow, Column, execute, firstRow } from "../store/query.ts"
-import { type Overrides, OverridesJson } from "./Quota.ts"
+import { StoredPeriod } from "./periods.ts"
+import { type Overrides, OverridesJson, Plan } from "./Quota.ts"
 import { orgLimits } from "./resolve.ts"
 
-const PlanRow = Schema.Struct({ name: Schema.String, limits: OverridesJson })
+const PlanRow = Schema.Struct({
+  ...Struct.pick(Plan.fields, ["name", "seat_price_cents", "currency"]),
+  limits: OverridesJson,
+})
+export type PlanRow = typeof PlanRow.Type
+
+export const defaultPlanSetting = "default_plan"
+const defaultPlan = `coalesce((select value from settings where name = '${defaultPlanSetting}'), 'default')`
+const firstCount = firstRow(Schema.Struct({ count: Column.Counter }))
 const firstOrg = firstRow(
   Schema.Struct({
     plan: Schema.String,
@@ -12,6 +21,9 @@ const firstOrg = firstRow(
     overrides: OverridesJson,
     blocked_reason: Schema.NullOr(Schema.String),
     projects: Column.Counter,
+    is_on_default: Column.Boolean,
+    has_card: Column.Boolean,
+    billing_period: StoredPeriod,
   }),
 )
 
@@ -20,7 +32,8 @@ export const makeQuotaStore = Effect.map(SqlClient.SqlClient, (sql) => ({
   ofOrg: (id: string) =>
     Effect.map(
       firstOrg(sql`
-        select plan, plans.limits as plan_limits, orgs.limits as overrides, blocked_reason,
+        select plan, plans.limits as plan_limits, orgs.limits as overrides, blocked_reason, has_card, billing_period,
+          plan = ${sql.literal(defaultPlan)} as is_on_default,
           (select count(*) from projects where org_id = orgs.id) +
           (select count(*) from operations where finished_at is null and target_org_id = orgs.id and org_id <> orgs.id) as projects
         from orgs join plans on plans.name = plan where id = ${id}`),
@@ -37,6 +50,19 @@ export const makeQuotaStore = Effect.map(SqlClient.SqlClient, (sql) => ({
       select 1 from orgs join org_members on org_id = orgs.id
       where user_id = ${userId} and role = 'owner' and blocked_reason is not null`),
 
+  countOwnedOnDefault: (userId: string) =>
+    Effect.map(
+      firstCount(sql`
+        select count(*) as count from orgs join org_members on org_id = orgs.id
+        where user_id = ${userId} and role = 'owner' and plan = ${sql.literal(defaultPlan)}`),
+      (row) => row?.count ?? 0,
+    ),
+
+  defaultPlan: Effect.map(
+    firstRow(Schema.Struct({ name: Schema.String }))(sql`select ${sql.literal(defaultPlan)} as name`),
+    (row) => row?.name ?? "default",
+  ),
+
   setOfOrg: (id: string, plan: string, overrides: Overrides) =>
     execute(sql`update orgs set plan = ${plan}, limits = ${JSON.stringify(overrides)} where id = ${id}`),
 
@@ -52,13 +78,13 @@ export const makeQuotaStore = Effect.map(SqlClient.SqlClient, (sql) => ({
   lockPlan: (name: string) => firstRow(PlanRow)(sql`update plans set name = name where name = ${name} returning *`),
 
   /** `false` if the name is taken. */
-  insertPlan: (name: string, limits: Overrides) =>
+  insertPlan: (plan: PlanRow) =>
     anyRow(
-      sql`insert into plans (name, limits) values (${name}, ${JSON.stringify(limits)}) on conflict do nothing returning name`,
+      sql`insert into plans ${sql.insert({ ...plan, limits: JSON.stringify(plan.limits) })} on conflict do nothing returning name`,
     ),
 
-  setPlan: (name: string, limits: Overrides) =>
-    execute(sql`update plans set limits = ${JSON.stringify(limits)} where name = ${name}`),
+  setPlan: ({ name, limits, ...price }: PlanRow) =>
+    execute(sql`update plans set ${sql.update({ ...price, limits: JSON.stringify(limits) })} where name = ${name}`),
 
   removePlanIfUnused: (name: string) =>
     anyRow(

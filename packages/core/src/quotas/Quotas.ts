@@ -1,7 +1,7 @@
-import { Clock, Context, Effect, Layer, Struct } from "effect"
+import { Clock, Context, DateTime, Effect, Layer, Struct } from "effect"
 import { SqlClient } from "effect/sql"
 import { Audit, ofOrg, ofProject } from "../audit/Audit.ts"
-import { Conflict, InvalidInput, NotFound } from "../Errors.ts"
+import { InvalidInput, NotFound } from "../Errors.ts"
 import { Lifecycle } from "../lifecycle/Lifecycle.ts"
 import type { Org } from "../orgs/Org.ts"
 import { makeOrgStore } from "../orgs/OrgStore.ts"
@@ -9,8 +9,11 @@ import { ChangeFeed } from "../ports/ChangeFeed.ts"
 import { makeChangeProject } from "../projects/changeProject.ts"
 import type { ProjectId } from "../projects/Project.ts"
 import { RouteTable } from "../routing/RouteTable.ts"
+import { makeSandboxStore } from "../sandboxes/SandboxStore.ts"
 import { transaction } from "../store/query.ts"
 import { StorageGauge } from "../usage/StorageGauge.ts"
+import { makeOrgGuards } from "./orgGuards.ts"
+import { periodOf } from "./periods.ts"
 import type { OrgQuota, OrgQuotaChanges, Quota, QuotaChanges } from "./Quota.ts"
 import { makeQuotaStore } from "./QuotaStore.ts"
 import { effectiveLimits, withChanges } from "./resolve.ts"
@@ -20,6 +23,8 @@ const make = Effect.gen(function* () {
   const store = yield* makeQuotaStore
   const orgs = yield* makeOrgStore
   const changeProject = yield* makeChangeProject
+  const guards = yield* makeOrgGuards
+  const sandboxes = yield* makeSandboxStore
   const gauge = yield* StorageGauge
   const table = yield* RouteTable
   const lifecycle = yield* Lifecycle
@@ -51,7 +56,7 @@ const make = Effect.gen(function* () {
     const left = Math.max(0, limit - table.accountOf(orgId).tally.storageBytes)
     if (needed <= left) return
     const message = `The project holds ${needed} bytes, and the org has ${left} left of its ${limit}.`
-    return yield* new Conflict({ code: "storage_limit", message })
+    return yield* guards.overQuota(orgId, "storage_limit", message)
   })
 
   const update = Effect.fn("Quotas.update")(function* (id: ProjectId, changes: QuotaChanges) {
@@ -68,16 +73,26 @@ const make = Effect.gen(function* () {
   })
 
   const ofOrgNow = Effect.fnUntraced(function* ({ id }: Org) {
-    const { plan, limits, overrides, projects } = yield* orgOf(id)
-    const tally = table.accountOf(id).tally.at(yield* Clock.currentTimeMillis)
+    const { plan, limits, overrides, projects, billing_period } = yield* orgOf(id)
+    const now = yield* Clock.currentTimeMillis
+    const account = table.accountOf(id)
+    const tally = account.tally.at(now, account.billingPeriod)
+    const { start, end } = periodOf(billing_period, now)
     const used = {
       calls_per_month: tally.calls,
       egress_bytes_per_month: tally.egressBytes,
       storage_bytes: tally.storageBytes,
       projects,
       awake_instances: lifecycle.countAwakeIn(id),
+      sandbox_minutes_per_month: yield* sandboxes.minutesSince(id, start),
     }
-    const quota: OrgQuota = { plan, ...limits, overridden: Object.keys(overrides), used }
+    const quota: OrgQuota = {
+      plan,
+      ...limits,
+      overridden: Object.keys(overrides),
+      resets_at: DateTime.makeUnsafe(end),
+      used,
+    }
     return quota
   })
 

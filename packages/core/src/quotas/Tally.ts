@@ -1,10 +1,5 @@
+import { type Period, periodOf } from "./periods.ts"
 import { type Limits, defaultLimits } from "./Quota.ts"
-
-export const monthOf = (now: number): { readonly start: number; readonly end: number } => {
-  const date = new Date(now)
-  const [year, month] = [date.getUTCFullYear(), date.getUTCMonth()]
-  return { start: Date.UTC(year, month), end: Date.UTC(year, month + 1) }
-}
 
 /** What a project or an org has used, in memory, so that checking a quota takes no query. */
 export class Tally {
@@ -14,12 +9,17 @@ export class Tally {
   /** When the month that `calls` and `egressBytes` count ends. */
   resetsAt = 0
 
-  /** Begins a new month if the last is over. */
-  at(now: number): this {
-    if (now >= this.resetsAt) {
-      this.calls = this.egressBytes = 0
-      this.resetsAt = monthOf(now).end
-    }
+  private beganAt = 0
+  private billed: Period | null = null
+
+  /** Begins a new month if the last is over, or if the org's billing has begun one. */
+  at(now: number, billed: Period | null): this {
+    if (now < this.resetsAt && billed === this.billed) return this
+    const { start, end } = periodOf(billed, now)
+    if (start !== this.beganAt) this.calls = this.egressBytes = 0
+    this.billed = billed
+    this.beganAt = start
+    this.resetsAt = end
     return this
   }
 }
@@ -28,4 +28,5 @@ export class Tally {
 export class Account {
   readonly tally = new Tally()
   limits: Limits = defaultLimits
+  billingPeriod: Period | null = null
 }

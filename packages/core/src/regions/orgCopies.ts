@@ -7,7 +7,7 @@ import { Org, OrgId } from "../orgs/Org.ts"
 import { ChangeFeed } from "../ports/ChangeFeed.ts"
 import { allRows, Column, execute, firstRow, timestamp, transaction } from "../store/query.ts"
 
-const limits = { limits: Schema.String, plan_limits: Schema.String }
+const limits = { limits: Schema.String, plan_limits: Schema.String, billing_period: Schema.NullOr(Schema.String) }
 
 const membership = { org_role: OrgRole, membership_id: Schema.NullOr(Schema.String) }
 
@@ -46,10 +46,19 @@ export const makeOrgCopies = Effect.gen(function* () {
 
   const membershipsOf = (userId: string) => allMemberships(sql`select * from org_members where user_id = ${userId}`)
 
-  const putUser = Effect.fnUntraced(function* ({ id, email, name, role, is_active, pending_email, created_at }: User) {
+  const putUser = Effect.fnUntraced(function* ({
+    id,
+    email,
+    name,
+    role,
+    is_active,
+    is_verified,
+    pending_email,
+    created_at,
+  }: User) {
     // The address has passed to another account since this one was last copied.
     yield* execute(sql`update users set email = id where email = ${email} and id <> ${id}`)
-    const fields = { email, name, role, is_active, pending_email }
+    const fields = { email, name, role, is_active, is_verified, pending_email }
     yield* execute(sql`
       insert into users ${sql.insert({ id, ...fields, created_at: timestamp(created_at) })}
       on conflict (id) do update set ${sql.update(fields)}`)

@@ -3,6 +3,7 @@ import type { Supervisor } from "../lifecycle/Supervisor.ts"
 import type { Refusal, Run, Tenant } from "../lifecycle/Tenant.ts"
 import type { Passive } from "../projects/Project.ts"
 import { Allowance } from "../quotas/Allowance.ts"
+import type { Period } from "../quotas/periods.ts"
 import type { Limits, ProjectLimits } from "../quotas/Quota.ts"
 import type { Account } from "../quotas/Tally.ts"
 
@@ -19,6 +20,7 @@ export interface RouteSettings {
   readonly orgSlug: string
   readonly limits: ProjectLimits
   readonly orgLimits: Limits
+  readonly billingPeriod: Period | null
   readonly isBlocked: boolean
   /** The value of `X-Roost-Project`, for a multi-project template. */
   readonly projectHeader: string | null

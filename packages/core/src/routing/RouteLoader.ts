@@ -102,14 +102,15 @@ export const makeRouteLoader = Effect.gen(function* () {
         const settings: RouteSettings = {
           projectId: row.id,
           slug: row.slug,
-          idleTimeoutSeconds: row.idle_timeout_seconds,
-          keepAlive: row.keep_alive && !row.is_deleting,
+          idleTimeoutSeconds: Math.min(row.idle_timeout_seconds, limits.org.max_idle_seconds ?? Infinity),
+          keepAlive: row.keep_alive && !row.is_deleting && limits.org.max_idle_seconds === null,
           heldUntil: row.is_deleting ? 0 : (row.held_until?.epochMilliseconds ?? 0),
           passive: row.passive.paths.length + row.passive.user_agents.length > 0 ? row.passive : null,
           orgId: row.org_id,
           orgSlug: row.org_slug,
           limits: limits.own,
           orgLimits: limits.org,
+          billingPeriod: row.billing_period,
           isBlocked: row.blocked_reason !== null,
           projectHeader: template.multi_project
             ? encodeProjectHeader({ ...own, ...(auth && { auth }), ...(hasSecrets && { secrets }) })

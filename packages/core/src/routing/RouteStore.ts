@@ -2,6 +2,7 @@ import { Effect, Schema } from "effect"
 import { SqlClient } from "effect/sql"
 import type { Change } from "../ports/ChangeFeed.ts"
 import { ProjectRow } from "../projects/ProjectStore.ts"
+import { StoredPeriod } from "../quotas/periods.ts"
 import { allRows, Column } from "../store/query.ts"
 
 const RouteRow = Schema.Struct({
@@ -14,6 +15,7 @@ const RouteRow = Schema.Struct({
   org_limits: Schema.String,
   plan_limits: Schema.String,
   blocked_reason: Schema.NullOr(Schema.String),
+  billing_period: StoredPeriod,
   storage_bytes: Column.Counter,
   held_until: Schema.NullOr(Column.Timestamp),
 })
@@ -46,7 +48,8 @@ export const makeRouteStore = Effect.map(SqlClient.SqlClient, (sql) => {
     /** One batch of the projects that a change touches, with all that their routes need. */
     listAfter: (change: Change, cursor: string) =>
       allRoutes(sql`
-        select projects.*, hub_id, fence, orgs.slug as org_slug, orgs.limits as org_limits, plans.limits as plan_limits, blocked_reason,
+        select projects.*, hub_id, fence, orgs.slug as org_slug, orgs.limits as org_limits, plans.limits as plan_limits,
+          blocked_reason, billing_period,
           (select max(expires_at) from holds where holds.project_id = projects.id) as held_until
         from projects join instances on instances.id = instance_id join orgs on orgs.id = projects.org_id
           join plans on plans.name = plan

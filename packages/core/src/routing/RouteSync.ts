@@ -3,6 +3,7 @@ import { Cluster } from "../cluster/Cluster.ts"
 import { StartupError } from "../Errors.ts"
 import { Lifecycle } from "../lifecycle/Lifecycle.ts"
 import { type Change, ChangeFeed } from "../ports/ChangeFeed.ts"
+import { makeLoadSandboxes } from "../sandboxes/loadSandboxes.ts"
 import type { Route } from "./Route.ts"
 import { makeRouteLoader } from "./RouteLoader.ts"
 import { makeRouteStore, routeBatchSize, type RouteRow, touchesRoutes } from "./RouteStore.ts"
@@ -15,6 +16,7 @@ const wakeIfWanted = (route: Route): void => route.wakeIfWanted()
 const sync = Effect.gen(function* () {
   const store = yield* makeRouteStore
   const describe = yield* makeRouteLoader
+  const loadSandboxes = yield* makeLoadSandboxes
   const table = yield* RouteTable
   const lifecycle = yield* Lifecycle
   const { roll, terms } = yield* Cluster
@@ -36,11 +38,16 @@ const sync = Effect.gen(function* () {
     if (change._tag === "Everything") {
       for (const { settings } of table.all()) if (!loaded.has(settings.projectId)) table.remove(settings.projectId)
     }
+    yield* loadSandboxes(change)
     return [...loaded.values()]
   })
 
   const apply = (change: Change) =>
-    loading.withPermit(Effect.map(load(change), (routes) => routes.forEach(wakeIfWanted)))
+    loading.withPermit(
+      change._tag === "Sandbox"
+        ? loadSandboxes(change)
+        : Effect.map(load(change), (routes) => routes.forEach(wakeIfWanted)),
+    )
 
   // While the store is down, the table serves as it is. It is read again whole once the store is back.
   yield* Effect.all([isStale.await, isStale.close, Effect.retry(apply(everything), Schedule.spaced("1 second"))]).pipe(
@@ -49,7 +56,9 @@ const sync = Effect.gen(function* () {
   )
 
   yield* feed.subscribe((change) =>
-    touchesRoutes(change) ? Effect.catch(apply(change), () => Effect.asVoid(isStale.open)) : Effect.void,
+    touchesRoutes(change) || change._tag === "Sandbox"
+      ? Effect.catch(apply(change), () => Effect.asVoid(isStale.open))
+      : Effect.void,
   )
 
   // A hub that is killed between a commit and its notice tells nobody.
@@ -77,5 +86,5 @@ const sync = Effect.gen(function* () {
   yield* terms.during(loading.withPermit(takeUp))
 })
 
-/** Fills the route table from the store, adopts what is already running, and follows the change feed from then on. */
+/** Fills the tables of routes and sandboxes from the store, adopts what is already running, and follows the change feed from then on. */
 export const RouteSync = { layer: Layer.effectDiscard(sync) }

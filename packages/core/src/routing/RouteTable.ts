@@ -72,6 +72,7 @@ const make = Effect.fnUntraced(function* ({ maxHeldRequests = defaultMaxHeldRequ
     if (!byId.has(settings.projectId) || !supervisor.isOwn) route.allowance.setStorage(storageBytes)
     const isNewlyBlocked = settings.isBlocked && !route.settings.isBlocked
     account.limits = settings.orgLimits
+    account.billingPeriod = settings.billingPeriod
     route.allowance.limits = settings.limits
     route.allowance.moveTo(account)
     const wasPublic = route.settings.isPublic

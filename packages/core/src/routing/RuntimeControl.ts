@@ -2,7 +2,6 @@ import { Array, Context, type Duration, Effect, Layer, Schema } from "effect"
 import { HttpClient, HttpClientRequest, HttpClientResponse } from "effect/http"
 import { Conflict, InvalidInput, NotFound, Unavailable } from "../Errors.ts"
 import { originOf } from "../lifecycle/health.ts"
-import type { Run } from "../lifecycle/Tenant.ts"
 import { type FunctionCall, functionCalls, type InputOf, maxTimeoutSeconds } from "../protocol/functions/index.ts"
 import {
   AlarmAnswer,
@@ -18,34 +17,12 @@ import {
   QueryResult,
   TableList,
 } from "../protocol/index.ts"
+import { enterRoute } from "./enterRoute.ts"
 import { addProtocolHeaders } from "./protocolHeaders.ts"
-import type { Route, Waiter } from "./Route.ts"
+import type { Route } from "./Route.ts"
 import { RouteTable } from "./RouteTable.ts"
 
 const callTimeout = "2 minutes"
-
-/**
- * Passes the route's gate like any request, and stays counted in until the scope closes. Like an open socket, a call in
- * the background keeps the instance awake and takes none of the project's concurrency.
- */
-const enter = Effect.fnUntraced(function* (route: Route, isBackground = false) {
-  let leave: (() => void) | undefined
-  yield* Effect.addFinalizer(() => Effect.sync(() => leave?.()))
-  return yield* Effect.callback<Run, Conflict | Unavailable>((resume) => {
-    const waiter: Waiter = {
-      admit: (run) => {
-        leave = isBackground ? route.upgrade(false) : () => route.leave()
-        resume(Effect.succeed(run))
-      },
-      refuse: ({ code, reason }) => {
-        const refusal = { code, message: `Project "${route.settings.slug}" ${reason}` }
-        resume(Effect.fail(code === "org_blocked" ? new Conflict(refusal) : new Unavailable(refusal)))
-      },
-    }
-    leave = () => route.withdraw(waiter)
-    route.enter(waiter)
-  })
-})
 
 const noAnswer = (): Unavailable =>
   new Unavailable({
@@ -67,7 +44,7 @@ const make = Effect.gen(function* () {
 
   const send = Effect.fnUntraced(
     function* (route: Route, request: HttpClientRequest.HttpClientRequest, _timeout: Duration.Input = callTimeout) {
-      const run = yield* enter(route, request.url === ControlPath.alarm)
+      const run = yield* enterRoute(route, request.url === ControlPath.alarm)
       if (!run.isAlive()) return yield* noAnswer()
       const headers = [Header.control, "1"]
       addProtocolHeaders(headers, route, run)
@@ -156,7 +133,7 @@ const make = Effect.gen(function* () {
     /** Sends a call that a closed route does not hold up. Its answer can be read until the scope closes. */
     sendAside,
     /** Wakes a route's instance whether or not the route is closed, and keeps it awake until the scope closes. */
-    enterAside: (route: Route) => Effect.flatMap(table.sideDoor(route), enter),
+    enterAside: (route: Route) => Effect.flatMap(table.sideDoor(route), enterRoute),
   }
 })
 

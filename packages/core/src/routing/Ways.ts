@@ -88,6 +88,7 @@ const make = Effect.gen(function* () {
 
   return {
     hubId: cluster.id,
+    role: cluster.role,
     toInstance,
     toSlug,
     findInstance: lifecycle.find,

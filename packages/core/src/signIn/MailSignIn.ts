@@ -61,7 +61,10 @@ const make = Effect.gen(function* () {
   const redeem = Effect.fnUntraced(function* (purpose: Purpose, token: string) {
     const { email, user_id } = yield* tokens.redeem(purpose, token)
     const user = user_id === null ? undefined : yield* store.find(user_id)
-    return user?.is_active === true && user.email === email ? user : yield* invalidToken()
+    if (user?.is_active !== true || user.email !== email) return yield* invalidToken()
+    if (!user.is_verified) yield* store.update(user.id, { is_verified: true })
+    const verified: User = { ...user, is_verified: true }
+    return verified
   })
 
   const resetPassword = Effect.fn("MailSignIn.resetPassword")(function* (token: string, password: string) {

@@ -52,6 +52,7 @@ const make = Effect.gen(function* () {
       (yield* store.findByEmail(email)) ??
       (yield* signup.admit(email, Option.getOrNull(Schema.decodeOption(Name)(name ?? ""))))
     if (!user.is_active) return yield* deactivated()
+    yield* store.update(user.id, { is_verified: true })
     yield* store.addIdentity(user.id, provider.name, subject)
     yield* audit.record("user.identity_linked", ofPlatform(email), { provider: provider.name })
     return user

@@ -7,7 +7,7 @@ const Argument = Schema.String.check(
   Schema.makeFilter((text) => !text.includes("\0") || "must not contain a NUL character"),
 )
 
-const Command = Schema.Array(Argument).check(
+export const Command = Schema.Array(Argument).check(
   Schema.isBetweenLength(1, 256, { message: "must have 1 to 256 arguments" }),
   Schema.makeFilter(([program]) => program !== "" || "must begin with a program"),
 )

@@ -115,7 +115,9 @@ const make = Effect.gen(function* () {
         const callsIn = (hour: number): number =>
           Number.sumAll(
             own
-              .filter(({ start }) => start.epochMilliseconds === since.epochMilliseconds + hour * 3_600_000)
+              .filter(
+                ({ start }) => Math.floor((start.epochMilliseconds - since.epochMilliseconds) / 3_600_000) === hour,
+              )
               .map(({ api_calls }) => api_calls),
           )
         return { project_id, calls: Array.from({ length: 24 }, (_, hour) => callsIn(hour)) }

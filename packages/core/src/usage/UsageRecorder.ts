@@ -2,7 +2,7 @@ import { Array as Arr, Clock, Context, DateTime, Effect, Layer, Semaphore } from
 import { SqlClient } from "effect/sql"
 import { Cluster } from "../cluster/Cluster.ts"
 import { newId } from "../fields.ts"
-import { monthOf, type Tally } from "../quotas/Tally.ts"
+import type { Tally } from "../quotas/Tally.ts"
 import type { Route } from "../routing/Route.ts"
 import { RouteTable } from "../routing/RouteTable.ts"
 import { transaction } from "../store/query.ts"
@@ -37,15 +37,16 @@ const make = Effect.gen(function* () {
   let recent: ReadonlyArray<{ readonly until: number; readonly counts: ReadonlyMap<Route, Counts> }> = []
 
   const talliesOf = (projectId: string, orgId: string, now: number): ReadonlyArray<Tally> =>
-    [table.findById(projectId)?.allowance.tally, table.accountOf(orgId).tally].flatMap((tally) => tally?.at(now) ?? [])
+    [
+      table.findById(projectId)?.allowance,
+      { tally: table.accountOf(orgId).tally, account: table.accountOf(orgId) },
+    ].flatMap((it) => it?.tally.at(now, it.account.billingPeriod) ?? [])
 
   /** Raises each tally to what the store has for this month. */
   const readTallies = Effect.gen(function* () {
     const now = clock.currentTimeMillisUnsafe()
     const stored = new Map<Tally, readonly [number, number]>()
-    for (const { project_id, org_id, calls, egress } of yield* store.listUsedSince(
-      DateTime.makeUnsafe(monthOf(now).start),
-    )) {
+    for (const { project_id, org_id, calls, egress } of yield* store.listUsedThisMonth(now)) {
       for (const tally of talliesOf(project_id, org_id, now)) {
         const [callsBefore, egressBefore] = stored.get(tally) ?? [0, 0]
         stored.set(tally, [callsBefore + calls, egressBefore + egress])

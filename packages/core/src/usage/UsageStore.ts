@@ -1,5 +1,6 @@
-import { DateTime, Effect, Schema } from "effect"
+import { Array as Arr, DateTime, Effect, Schema } from "effect"
 import { SqlClient, type Statement } from "effect/sql"
+import { bucketStart, type Period, periodOf, StoredPeriod } from "../quotas/periods.ts"
 import { allRows, anyRow, Column, execute, firstRow, timestamp } from "../store/query.ts"
 import { emptyHistogram } from "./latency.ts"
 import type { Counts } from "./Meter.ts"
@@ -40,6 +41,10 @@ export interface Range {
 }
 
 const allLoose = allRows(Schema.Record(Schema.String, Schema.Unknown))
+const allBilled = allRows(Schema.Struct({ id: Schema.String, billing_period: StoredPeriod }))
+const allUsed = allRows(
+  Schema.Struct({ project_id: Schema.String, org_id: Schema.String, calls: Column.Counter, egress: Column.Counter }),
+)
 const decodeSums = Schema.decodeUnknownSync(Sums)
 
 export const makeUsageStore = Effect.map(SqlClient.SqlClient, (sql) => {
@@ -66,7 +71,7 @@ export const makeUsageStore = Effect.map(SqlClient.SqlClient, (sql) => {
       const { calls, errors, throttled, bytesIn, bytesOut, awakeMillis, wakes, latency } = counts
       const stored = [route.allowance.tally.storageBytes, route.allowance.account.tally.storageBytes]
       const values = [calls, errors, throttled, bytesIn, bytesOut, awakeMillis, wakes, ...latency, ...stored]
-      const start = timestamp(DateTime.startOf(DateTime.makeUnsafe(since), "hour"))
+      const start = timestamp(DateTime.makeUnsafe(bucketStart(route.allowance.account.billingPeriod, since)))
       return execute(sql`
         insert into usage_buckets (project_id, org_id, start, span, ${sql.literal(columns)})
         select ${route.settings.projectId}, id, ${start}, 'hour', ${sql.csv(values.map((value) => sql`${value}`))}
@@ -88,17 +93,23 @@ export const makeUsageStore = Effect.map(SqlClient.SqlClient, (sql) => {
         select project_id, start, api_calls from usage_buckets
         where start >= ${timestamp(since)} and project_id in (select id from projects where ${projects})`),
 
-    listUsedSince: (since: DateTime.Utc) =>
-      allRows(
-        Schema.Struct({
-          project_id: Schema.String,
-          org_id: Schema.String,
-          calls: Column.Counter,
-          egress: Column.Counter,
-        }),
-      )(sql`
-        select project_id, org_id, cast(sum(api_calls) as bigint) as calls, cast(sum(bytes_out) as bigint) as egress
-        from usage_buckets where start >= ${timestamp(since)} group by project_id, org_id`),
+    /** Each org has its own month. */
+    listUsedThisMonth: Effect.fnUntraced(function* (now: number) {
+      const since = (billed: Period | null): string => timestamp(DateTime.makeUnsafe(periodOf(billed, now).start))
+      const billed = yield* allBilled(sql`select id, billing_period from orgs where billing_period is not null`)
+      const conditions = [
+        sql`start >= ${since(null)} and org_id in (select id from orgs where billing_period is null)`,
+        ...Arr.chunksOf(billed, 100).map((some) =>
+          sql.or(some.map(({ id, billing_period }) => sql`(org_id = ${id} and start >= ${since(billing_period)})`)),
+        ),
+      ]
+      const used = yield* Effect.forEach(conditions, (condition) =>
+        allUsed(sql`
+          select project_id, org_id, cast(sum(api_calls) as bigint) as calls, cast(sum(bytes_out) as bigint) as egress
+          from usage_buckets where ${condition} group by project_id, org_id`),
+      )
+      return used.flat()
+    }),
 
     oldestHour: Effect.map(
       firstRow(Schema.Struct({ start: Schema.NullOr(Column.Timestamp) }))(

@@ -1,18 +1,29 @@
-/** What a relay does for a project's request, and for a call to the API about a project or an instance. */
-import type { HubAddress, Route, RouteTable, Way, Ways } from "@roosthub/core"
+/** What a relay does for a project's request, and for a call to the API about a project, a sandbox or an instance. */
+import {
+  type HubAddress,
+  type Route,
+  type RouteTable,
+  type Way,
+  type Ways,
+  parsePreviewLabel,
+  type SandboxTable,
+} from "@roosthub/core"
 import { errorAnswer, moved, refused, send } from "../answers.ts"
 import { Exchange, type ExchangeContext, type Incoming } from "../Exchange.ts"
+import { makePreviewGate } from "../previews/gate.ts"
 import type { ProjectTarget } from "../Target.ts"
 import { type Errand, Relay, type Verdict } from "./Relay.ts"
 
 interface Parts {
   readonly address: HubAddress["Service"]
   readonly routes: RouteTable["Service"]
+  readonly sandboxes: SandboxTable["Service"]
   readonly ways: Ways["Service"]
   readonly context: ExchangeContext
 }
 
-const subjectOfCall = /^\/api\/v1\/(?:(?:orgs\/[\w-]+\/)?projects\/([\w-]+)|instances\/([\w-]+))(?:[/?]|$)/
+const subjectOfCall =
+  /^\/api\/v1\/(?:(?:orgs\/[\w-]+\/)?projects\/([\w-]+)(?:\/sandboxes\/([\w-]{36}))?|instances\/([\w-]+))(?:[/?]|$)/
 
 /** Long enough for a handover. Any hub can answer most calls, and says so if it cannot. */
 const maxCallWaitMillis = 5000
@@ -23,7 +34,9 @@ const serving = (serve: () => void): Verdict => ({ kind: "serve", serve })
 const doubtful = ({ hop }: Incoming, otherwise: Verdict): Verdict =>
   hop === null ? otherwise : { kind: "doubt", otherwise }
 
-export const makeErrands = ({ address, routes, ways, context }: Parts) => {
+export const makeErrands = ({ address, routes, sandboxes, ways, context }: Parts) => {
+  const gate = makePreviewGate({ address, sandboxes, context })
+
   const run = (incoming: Incoming, errand: Errand): void => {
     const verdict = errand.decide()
     if (verdict.kind === "serve") verdict.serve()
@@ -45,9 +58,25 @@ export const makeErrands = ({ address, routes, ways, context }: Parts) => {
     )
   }
 
+  /** Its owner decides, since it is the first to know of a stop. */
+  const forPreview = (incoming: Incoming, target: ProjectTarget, sandboxId: string, port: number): Verdict => {
+    const entry = sandboxes.find(sandboxId)
+    const check = serving(() => gate(incoming, target, entry, port))
+    if (entry === undefined) return { kind: "doubt", otherwise: check }
+    const way = ways.toInstance(entry.supervisor, null)
+    if (way.kind === "here") return check
+    return doubtful(
+      incoming,
+      way.kind === "refuse"
+        ? serving(() => send(incoming.response, refused(target.slug, way.refusal), incoming.id))
+        : way,
+    )
+  }
+
   const toProject = (incoming: Incoming, target: ProjectTarget): void => {
     const { response, id, hop } = incoming
     const { slug } = target
+    const preview = parsePreviewLabel(slug)
     const notFound = (): void =>
       send(response, errorAnswer(404, "project_not_found", `No project has the slug "${slug}".`), id)
     run(incoming, {
@@ -55,6 +84,7 @@ export const makeErrands = ({ address, routes, ways, context }: Parts) => {
       maxWaitMillis: context.settings.holdTimeoutSeconds * 1000,
       giveUp: (refusal) => send(response, refused(slug, refusal), id),
       decide: () => {
+        if (preview !== undefined) return forPreview(incoming, target, preview.id, preview.port)
         const route = routes.findBySlug(slug)
         if (route !== undefined) return forRoute(incoming, target, route)
         return { kind: "doubt", otherwise: ways.toSlug(slug, hop?.from ?? null) ?? serving(notFound) }
@@ -65,7 +95,7 @@ export const makeErrands = ({ address, routes, ways, context }: Parts) => {
   /** The owner has an instance's state, its logs and its volume, so it answers if it can. */
   const toApi = (incoming: Incoming, serve: () => void): void => {
     const { url: path = "", headers } = incoming.request
-    const [, projectId, instanceId] = (ways.hasOthers() ? subjectOfCall.exec(path) : null) ?? []
+    const [, projectId, sandboxId, instanceId] = (ways.hasOthers() ? subjectOfCall.exec(path) : null) ?? []
     if (projectId === undefined && instanceId === undefined) return serve()
     run(incoming, {
       target: { slug: null, host: headers.host ?? "", path, prefix: "" },
@@ -73,7 +103,9 @@ export const makeErrands = ({ address, routes, ways, context }: Parts) => {
       giveUp: serve,
       decide: () => {
         const supervisor =
-          projectId === undefined ? ways.findInstance(instanceId ?? "") : routes.findById(projectId)?.supervisor
+          sandboxId === undefined
+            ? (routes.findById(projectId ?? "")?.supervisor ?? ways.findInstance(instanceId ?? ""))
+            : sandboxes.find(sandboxId)?.supervisor
         if (supervisor === undefined) return { kind: "doubt", otherwise: serving(serve) }
         const way = ways.toInstance(supervisor, null)
         if (way.kind === "here" || way.kind === "refuse") return serving(serve)

@@ -1,5 +1,5 @@
 import { type Client, makeClient } from "@roosthub/api"
-import { InvalidInput } from "@roosthub/core/model"
+import { Conflict, InvalidInput } from "@roosthub/core/model"
 import { Effect, Schema, SchemaIssue } from "effect"
 import { FetchHttpClient, HttpClient } from "effect/http"
 import { reloadAt } from "../page.ts"
@@ -11,6 +11,7 @@ export type Use<A> = (api: Client) => Effect.Effect<A, unknown>
 /** Why a call failed, in words for the page. */
 export class Problem extends Error {
   readonly code: string
+  upgradeUrl: string | undefined
   readonly fields: Readonly<Record<string, string>>
 
   constructor(code: string, message: string, fields: Readonly<Record<string, string>> = {}) {
@@ -31,6 +32,8 @@ export const problemOf = (error: unknown): Problem => {
     )
     return new Problem("invalid_input", fields.map((field) => field.join(": ")).join("; "), Object.fromEntries(fields))
   }
+  if (error instanceof Conflict)
+    return Object.assign(new Problem(error.code, error.message), { upgradeUrl: error.upgrade_url })
   if (error instanceof Error && "code" in error && typeof error.code === "string")
     return new Problem(error.code, error.message, error instanceof InvalidInput ? error.fields : {})
   return new Problem("unreachable", "The hub did not answer. Check your connection, and try again.")

@@ -14,6 +14,8 @@ export interface ReadOptions {
   /** Read again on this news too, and not only on a change. */
   readonly on?: Exclude<Topic, "change">
   readonly everyMillis?: number
+  /** Also while the tab is hidden. */
+  readonly inBackground?: boolean
   /** The call wakes the project, so only the user's own action may repeat it. */
   readonly wakes?: boolean
   /** Show the last answer while another key's is on its way. */
@@ -26,6 +28,7 @@ export interface ReadOptions {
 const optionsOf = ({
   on,
   everyMillis,
+  inBackground = false,
   wakes = false,
   keepsPrevious = false,
   forgets = false,
@@ -34,6 +37,7 @@ const optionsOf = ({
   meta: { on, wakes },
   enabled,
   refetchInterval: everyMillis ?? (false as const),
+  refetchIntervalInBackground: inBackground,
   ...(wakes ? { refetchOnWindowFocus: false, refetchOnReconnect: false, retry: false, staleTime: 0 } : {}),
   ...(keepsPrevious ? { placeholderData: keepPreviousData } : {}),
   ...(forgets ? { gcTime: 0 } : {}),

@@ -1,5 +1,5 @@
 import { Outlet } from "@tanstack/react-router"
-import { Bell, BookOpen, Boxes, Building2, Gauge, Network, ScrollText, Server, Users } from "lucide-react"
+import { Ban, Bell, BookOpen, Boxes, Building2, Gauge, Network, ScrollText, Server, Users } from "lucide-react"
 import type { ReactNode } from "react"
 import { useEvents } from "../api/useEvents.ts"
 import { NotFound } from "../pages/NotFound.tsx"
@@ -12,6 +12,7 @@ const nav: ReadonlyArray<NavItem> = [
   ["Hubs", Network, { to: "/admin/hubs" }],
   ["Users", Users, { to: "/admin/users" }],
   ["Orgs", Building2, { to: "/admin/orgs" }],
+  ["Blocklist", Ban, { to: "/admin/blocklist" }],
   ["Plans", Gauge, { to: "/admin/plans" }],
   ["Templates", Boxes, { to: "/admin/templates" }],
   ["Alerts", Bell, { to: "/admin/alerts" }],

@@ -1,7 +1,7 @@
 import { isAtLeast, type MyOrg, OrgId } from "@roosthub/core/model"
 import { Outlet, useParams } from "@tanstack/react-router"
 import { Schema } from "effect"
-import { Bell, ChartColumn, KeyRound, LayoutGrid, ScrollText, Settings, Users } from "lucide-react"
+import { Bell, ChartColumn, CreditCard, KeyRound, LayoutGrid, ScrollText, Settings, Users } from "lucide-react"
 import { type ReactNode, useEffect } from "react"
 import { useRead } from "../api/queries.ts"
 import { useEvents } from "../api/useEvents.ts"
@@ -42,6 +42,7 @@ const navOf = ({ id, my_role }: MyOrg): ReadonlyArray<NavItem> => {
     ["Projects", LayoutGrid, { to: "/orgs/$org", params }],
     ["Members", Users, { to: "/orgs/$org/members", params }],
     ["Usage", ChartColumn, { to: "/orgs/$org/usage", params }],
+    ["Billing", CreditCard, { to: "/orgs/$org/billing", params }],
     ["Alerts", Bell, { to: "/orgs/$org/alerts", params }],
     ...(isAtLeast(my_role, "admin") ? forAdmins : []),
     ["Settings", Settings, { to: "/orgs/$org/settings", params }],

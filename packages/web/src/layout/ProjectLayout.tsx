@@ -2,6 +2,7 @@ import { isAtLeast, type MyProject, ProjectId, Slug } from "@roosthub/core/model
 import { Outlet, useNavigate, useParams } from "@tanstack/react-router"
 import { Effect, Schema } from "effect"
 import {
+  Box,
   ChartColumn,
   DatabaseBackup,
   Globe,
@@ -41,6 +42,7 @@ const navOf = ({ slug, my_role }: MyProject, takesSql: boolean): ReadonlyArray<N
     ["Metrics", ChartColumn, { to: "/projects/$project/metrics", params }],
     ["Logs", Logs, { to: "/projects/$project/logs", params }],
     ...(takesSql ? [...(isAtLeast(my_role, "developer") ? data : []), history, auth, functions] : []),
+    ["Sandboxes", Box, { to: "/projects/$project/sandboxes", params }],
     ["Domains", Globe, { to: "/projects/$project/domains", params }],
     ["Secrets", KeyRound, { to: "/projects/$project/secrets", params }],
     ["Backups", DatabaseBackup, { to: "/projects/$project/backups", params }],

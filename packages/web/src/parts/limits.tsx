@@ -19,6 +19,11 @@ export const limitLabels: Readonly<Record<LimitName, string>> = {
   cpu_cores: "CPU cores",
   projects: "Projects",
   awake_instances: "Awake instances",
+  sandboxes: "Sandboxes at once",
+  sandbox_minutes_per_month: "Sandbox minutes a month",
+  max_idle_seconds: "Longest idle time, in seconds",
+  archive_after_seconds: "Seconds idle before archiving",
+  backups_kept: "Backups kept",
   snapshot_days: "Days that provider snapshots are kept",
 }
 

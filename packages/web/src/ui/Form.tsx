@@ -11,6 +11,7 @@ import {
 } from "react"
 import { type Problem, problemOf } from "../api/call.ts"
 import { Button, type Look } from "./Button.tsx"
+import { ProblemText } from "./ProblemText.tsx"
 import { editsOf, followSaved, savedAs } from "./savedValues.ts"
 import { toast } from "./Toasts.tsx"
 import { Values } from "./Values.ts"
@@ -90,7 +91,7 @@ export const Form = ({
       </FieldProblems>
       {failure?.isOnFields === false && (
         <p role="alert" className="rounded-md bg-bad/10 px-3 py-2 wrap-anywhere text-bad">
-          {failure.problem.message}
+          <ProblemText problem={failure.problem} />
         </p>
       )}
       {!isReadOnly && (

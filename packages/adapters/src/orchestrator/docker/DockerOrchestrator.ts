@@ -75,10 +75,15 @@ const make = Effect.fnUntraced(function* (options: Options) {
   }, Effect.mapError(failed))
 
   const stats = Effect.fnUntraced(function* (container: Container) {
-    const { memory_stats, cpu_stats } = yield* call(() => handle(container).stats({ stream: false, "one-shot": true }))
+    const read = call(() => handle(container).stats({ stream: false, "one-shot": true }))
+    const { memory_stats, cpu_stats, networks: interfaces } = yield* read
     // Page cache that the kernel can take back, by its names in the two versions of cgroups.
     const cache = memory_stats.stats?.total_inactive_file ?? memory_stats.stats?.inactive_file ?? 0
-    return { memoryBytes: (memory_stats.usage ?? 0) - cache, cpuSeconds: cpu_stats.cpu_usage.total_usage / 1e9 }
+    return {
+      memoryBytes: (memory_stats.usage ?? 0) - cache,
+      cpuSeconds: cpu_stats.cpu_usage.total_usage / 1e9,
+      sentBytes: Object.values(interfaces ?? {}).reduce((sum, { tx_bytes }) => sum + tx_bytes, 0),
+    }
   }, Effect.mapError(failed))
 
   const logs = Effect.fnUntraced(function* (container: Container, tail: number) {

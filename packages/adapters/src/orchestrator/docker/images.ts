@@ -1,4 +1,4 @@
-import { defaultRuntimeImage, OrchestratorError } from "@roosthub/core"
+import { defaultRuntimeImage, defaultSandboxImage, OrchestratorError } from "@roosthub/core"
 import type Docker from "dockerode"
 import { Effect, Option, Redacted, Schema } from "effect"
 import { createInterface } from "node:readline"
@@ -26,11 +26,11 @@ const notPulled = (image: string, detail: string): OrchestratorError => {
   return new OrchestratorError({ reason: "NotRunnable", message, cause: new Error(detail) })
 }
 
-/** No registry has it, so one that offered it would not be ours. */
-const notBuilt = new OrchestratorError({
-  reason: "NotRunnable",
-  message: `the image ${defaultRuntimeImage} has not been built; see docs/docker.md`,
-})
+/** No registry has these, so one that offered them would not be ours. */
+const isOwn = (image: string): boolean => image === defaultRuntimeImage || image === defaultSandboxImage
+
+const notBuilt = (image: string): OrchestratorError =>
+  new OrchestratorError({ reason: "NotRunnable", message: `the image ${image} has not been built; see docs/docker.md` })
 
 /** Makes the function that creates a container, and pulls its image if the engine lacks it. */
 export const makeCreateContainer = (docker: Docker, { registry }: Options) => {
@@ -55,12 +55,13 @@ export const makeCreateContainer = (docker: Docker, { registry }: Options) => {
     )
 
   return Effect.fnUntraced(function* (spec: Docker.ContainerCreateOptions) {
+    const image = spec.Image ?? ""
     // The name is taken only by an earlier try of this very call.
     const create = call((abortSignal) => docker.createContainer({ ...spec, abortSignal })).pipe(tolerating(409))
     yield* Effect.catchIf(
       create,
       ({ status }) => status === 404,
-      () => Effect.andThen(spec.Image === defaultRuntimeImage ? Effect.fail(notBuilt) : pull(spec.Image ?? ""), create),
+      () => Effect.andThen(isOwn(image) ? Effect.fail(notBuilt(image)) : pull(image), create),
     )
   }, Effect.mapError(failed))
 }

@@ -44,7 +44,7 @@ export const backupHandlers = HttpApiBuilder.group(
         ),
       fork: Effect.fnUntraced(function* ({ params, payload }) {
         const project = yield* access.project(params, "project.manage_data")
-        yield* access.project(params, "org.create_project")
+        yield* Effect.andThen(access.project(params, "org.create_project"), access.verified)
         return yield* forks.create(project, payload, (yield* CurrentPrincipal).user.id)
       }),
       listSnapshots: ({ params }) =>

@@ -12,7 +12,7 @@ export const orgHandlers = HttpApiBuilder.group(
     const orgs = yield* Orgs
     return handlers.handleAll({
       create: Effect.fnUntraced(function* ({ payload }) {
-        const caller = yield* access.platform("orgs.create")
+        const caller = yield* Effect.tap(access.platform("orgs.create"), access.verified)
         return { ...(yield* orgs.createAs(caller, payload)), my_role: "owner" as const }
       }),
       list: ({ query }) => Effect.flatMap(access.platform("lists.read"), (caller) => orgs.list(caller, query)),

@@ -27,7 +27,7 @@ export const projectHandlers = HttpApiBuilder.group(
     const accounts = yield* RegionAccounts
     return handlers.handleAll({
       create: Effect.fnUntraced(function* ({ params, payload }) {
-        const { id } = yield* access.org(params, "org.create_project")
+        const { id } = yield* Effect.tap(access.org(params, "org.create_project"), access.verified)
         return { ...(yield* projects.create(id, payload, yield* CurrentPrincipal)), my_role: "owner" as const }
       }),
       list: Effect.fnUntraced(function* ({ params, query }) {

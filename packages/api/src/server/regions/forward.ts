@@ -23,8 +23,8 @@ const answeredHeaders = ["content-type", "content-disposition", "idempotent-repl
 const only = (names: ReadonlyArray<string>, headers: Readonly<Record<string, string>>): Record<string, string> =>
   Object.fromEntries(Object.entries(headers).filter(([name]) => names.includes(name)))
 
-/** The longest that a call takes to begin its answer is a migration's. */
-const timeout = "3 minutes"
+/** A call takes no longer to begin its answer than a migration, unless it waits for a sandbox's command. */
+const timeoutFor = (url: string) => (url.endsWith("/exec") ? "62 minutes" : "3 minutes")
 
 interface Changes {
   readonly method?: "GET"
@@ -55,7 +55,7 @@ export const makeForward = Effect.gen(function* () {
       const body = method === "POST" || method === "PATCH" ? (changes.body ?? (yield* request.text)) : undefined
       return yield* Effect.timeout(
         client.execute(body === undefined ? head : HttpClientRequest.bodyText(head, body, "application/json")),
-        timeout,
+        timeoutFor(url),
       )
     },
     Effect.provideService(HttpClient.TracerDisabledWhen, () => true),

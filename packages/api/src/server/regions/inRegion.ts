@@ -7,7 +7,7 @@ import { apiPathOf } from "./paths.ts"
 
 /** Accounts, orgs with their members and limits, plans, and the regions themselves. */
 const coordinators =
-  /^\/(?:auth\/(?!admin-token)|(?:users?|plans|regions)(?:\/|$)|orgs(?:\/[^/]+(?:\/(?:members|invitations|block)(?:\/.*)?)?)?$)/
+  /^\/(?:auth\/(?!admin-token)|(?:users?|plans|regions)(?:\/|$)|orgs(?:\/[^/]+(?:\/(?:members|invitations|block|billing)(?:\/.*)?)?)?$)/
 
 const isCoordinators = (method: string, path: string): boolean =>
   coordinators.test(path) || (method === "PATCH" && /^\/orgs\/[^/]+\/quota$/.test(path))

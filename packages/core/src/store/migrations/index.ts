@@ -9,6 +9,7 @@ import { adminTokens } from "./0007_admin_tokens.ts"
 import { placement } from "./0008_placement.ts"
 import { hubs } from "./0009_hubs.ts"
 import { alarms } from "./0010_alarms.ts"
+import { saas } from "./0011_saas.ts"
 
 /**
  * The hub's schema, for both databases. A released migration is never edited, and a new one goes at the end.
@@ -27,4 +28,5 @@ export const migrations: ReadonlyArray<readonly [name: string, Migration]> = Obj
   placement,
   hubs,
   alarms,
+  saas,
 })

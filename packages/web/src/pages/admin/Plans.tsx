@@ -1,12 +1,13 @@
-import { type Overrides, type Plan } from "@roosthub/core/model"
+import { type Overrides, type Plan, PlanChanges } from "@roosthub/core/model"
 import { Struct } from "effect"
 import type { ReactNode } from "react"
 import { change, useList } from "../../api/queries.ts"
+import { money } from "../../format.ts"
 import { LimitFields, readLimits, limitLabels, limitText } from "../../parts/limits.tsx"
 import { Button } from "../../ui/Button.tsx"
 import { FormDialog, Remove } from "../../ui/Dialog.tsx"
 import { Input } from "../../ui/Form.tsx"
-import { Page } from "../../ui/Layout.tsx"
+import { Badge, Page } from "../../ui/Layout.tsx"
 import { ListTable } from "../../ui/Table.tsx"
 import type { Values } from "../../ui/Values.ts"
 
@@ -17,6 +18,24 @@ const limitsIn = (values: Values): Overrides => {
   const { set, empty } = readLimits(values, limitNames)
   return { ...Object.fromEntries(empty.map((name) => [name, null])), ...set }
 }
+
+const priceIn = (values: Values): PlanChanges => {
+  const seat_price_cents = values.text("seat_price_cents") === "" ? null : values.number("seat_price_cents")
+  return values.edited({ seat_price_cents, currency: values.text("currency").toLowerCase() })
+}
+
+const PriceFields = ({ plan }: { readonly plan?: Plan }): ReactNode => (
+  <div className="grid gap-4 sm:grid-cols-2">
+    <Input
+      name="seat_price_cents"
+      label="Cents a seat and month"
+      type="number"
+      defaultValue={String(plan?.seat_price_cents ?? "")}
+      hint="With none, it is not for sale."
+    />
+    <Input name="currency" label="Currency" defaultValue={plan?.currency ?? "usd"} required />
+  </div>
+)
 
 const summaryOf = (plan: Plan): string =>
   limitNames
@@ -40,11 +59,14 @@ const Actions = ({ plan }: { readonly plan: Plan }): ReactNode => {
         description={`${hint} A change applies to its orgs at once.`}
         isWide
         submit="Save plan"
-        action={async (values) => change((api) => api.quotas.updatePlan({ params, payload: limitsIn(values) }))}
+        action={async (values) =>
+          change((api) => api.quotas.updatePlan({ params, payload: { ...priceIn(values), ...limitsIn(values) } }))
+        }
       >
+        <PriceFields plan={plan} />
         <LimitFields names={limitNames} limits={plan} own={limitNames.filter((name) => plan[name] !== null)} />
       </FormDialog>
-      {plan.name !== "default" && (
+      {!plan.is_default && (
         <Remove
           verb="Delete"
           subject={plan.name}
@@ -66,10 +88,13 @@ export const Plans = (): ReactNode => {
       isWide
       submit="Create plan"
       action={(values) =>
-        change((api) => api.quotas.createPlan({ payload: { name: values.text("name"), ...limitsIn(values) } }))
+        change((api) =>
+          api.quotas.createPlan({ payload: { name: values.text("name"), ...priceIn(values), ...limitsIn(values) } }),
+        )
       }
     >
       <Input name="name" label="Name" required placeholder="starter" />
+      <PriceFields />
       <LimitFields names={limitNames} limits={{}} own={[]} />
     </FormDialog>
   )
@@ -82,7 +107,18 @@ export const Plans = (): ReactNode => {
           empty="There is no plan."
           keyOf={({ name }) => name}
           columns={[
-            ["Name", ({ name }) => name],
+            [
+              "Name",
+              ({ name, is_default }) => (
+                <>
+                  {name} {is_default && <Badge>Default</Badge>}
+                </>
+              ),
+            ],
+            [
+              "A seat",
+              ({ seat_price_cents, currency }) => (seat_price_cents === null ? "–" : money(seat_price_cents, currency)),
+            ],
             ["Limits", summaryOf],
           ]}
           actions={(plan) => <Actions plan={plan} />}

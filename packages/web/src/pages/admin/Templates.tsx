@@ -1,35 +1,20 @@
 import { NewTemplate, type Template, TemplateChanges } from "@roosthub/core/model"
-import { Result, Schema, Struct } from "effect"
+import { Struct } from "effect"
 import type { ReactNode } from "react"
-import { problemOf } from "../../api/call.ts"
 import { change, useList } from "../../api/queries.ts"
 import { Button } from "../../ui/Button.tsx"
 import { Code } from "../../ui/Copy.tsx"
 import { Dialog, FormDialog, Remove } from "../../ui/Dialog.tsx"
-import { TextArea } from "../../ui/Form.tsx"
 import { Page } from "../../ui/Layout.tsx"
 import { ListTable } from "../../ui/Table.tsx"
-import { invalid } from "../../ui/Values.ts"
-import type { Values } from "../../ui/Values.ts"
+import { SandboxTemplates } from "./SandboxTemplates.tsx"
+import { Spec, specIn } from "./spec.tsx"
 
 const example = {
   name: "files",
   command: ["python3", "-m", "http.server", "{port}", "--bind", "{host}"],
   health_path: "/",
 }
-
-const specIn = <A,>(values: Values, schema: Schema.Decoder<A>): A => {
-  const decoded = Schema.decodeResult(Schema.fromJsonString(schema))(values.raw("spec"), {
-    errors: "all",
-    onExcessProperty: "error",
-  })
-  if (Result.isFailure(decoded)) throw invalid("spec", problemOf(decoded.failure).message.replace(/^: /, ""))
-  return decoded.success
-}
-
-const Spec = ({ value }: { readonly value: object }): ReactNode => (
-  <TextArea name="spec" label="Its fields, as JSON" rows={16} defaultValue={JSON.stringify(value, null, 2)} required />
-)
 
 const Actions = ({ template }: { readonly template: Template }): ReactNode => {
   const params = { name: template.name }
@@ -116,6 +101,7 @@ export const Templates = (): ReactNode => {
           actions={(template) => <Actions template={template} />}
         />
       </div>
+      <SandboxTemplates />
     </Page>
   )
 }

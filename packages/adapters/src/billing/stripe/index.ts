@@ -1,0 +1,1 @@
+export * as StripeBilling from "./StripeBilling.ts"

@@ -1,0 +1,1 @@
+export * as JwksTokens from "./JwksTokens.ts"
