@@ -162,6 +162,27 @@ describeOnEachStore("billing", (store) => {
     expect((await hub.ok("POST", `${customer.path}/billing/portal`)).url).toContain(subscription.customer)
   })
 
+  it("leaves no second page open to be paid, after checkouts that race or the org's deletion", async () => {
+    const customer = await customerOf(hub)
+    const openPages = (...urls) =>
+      stripe.all("checkout.session").filter(({ url, status }) => urls.includes(url) && status === "open").length
+    stripe.beforeAnswer = () => setTimeout(30)
+    expect(openPages(...(await Promise.all([1, 2, 3].map(() => customer.checkout("pro")))))).toBeLessThan(2)
+    stripe.beforeAnswer = async () => {}
+    const last = await customer.checkout("pro")
+    await hub.ok("DELETE", customer.path)
+    expect(openPages(last)).toBe(0)
+  })
+
+  it("keeps a plan that an unpaid subscription names", async () => {
+    const customer = await customerOf(hub)
+    await hub.ok("POST", "/plans", { name: "old", seat_price_cents: 100, currency: "eur" })
+    stripe.complete(await customer.checkout("old"), "unpaid")
+    await customer.tell(stripe.events.at(-1))
+    await hub.ok("PATCH", "/plans/old", { seat_price_cents: null })
+    expect((await hub.api("DELETE", "/plans/old")).json.code).toBe("plan_in_use")
+  })
+
   it("links a refusal to the upgrade page, and resets usage with the period, through a restart too", async () => {
     const customer = await customerOf(hub)
     const upgrade_url = `http://localhost:${hub.port}/_${customer.path}/billing`
@@ -212,14 +233,14 @@ describe("a hub that reconciles often, and asks for a verified address and a car
     const subscription = stripe.complete(await customer.checkout("pro"))
     await until(async () => (await customer.plan()) === "pro")
     const [project, second] = [await hub.backend({ keep_alive: true }), await hub.backend()]
-    for (let count = 0; count < 6; count++) await project.backUp()
+    for (let count = 0; count < 4; count++) await project.backUp()
     await sqlite.sql(hub, "update backups set kind = 'scheduled'")
 
     stripe.update(subscription, { status: "unpaid" })
     await until(async () => (await customer.plan()) === "free")
     expect([(await project.send("/")).status, (await second.send("/")).status]).toEqual([200, 200])
     await project.backUp()
-    expect(await project.backups()).toHaveLength(7)
+    expect(await project.backups()).toHaveLength(5)
     expect((await hub.api("POST", `${customer.path}/billing/checkout`, { plan: "pro" })).json.message).toContain(
       "Pay or cancel",
     )

@@ -209,7 +209,8 @@ describe.runIf(isAvailable(canRunDocker(), "root, Docker Engine, iptables and ip
             `require("net").connect(${sink.address().port}, "${engine.outside}").end(Buffer.alloc(3e6))`,
           ],
         })
-        expect((await sandbox.becomes("stopped")).stop_reason).toBe("egress_limit")
+        expect((await sandbox.post("stop")).egress_bytes).toBeGreaterThan(3e6)
+        expect((await sandbox.call("POST", "start")).json.code).toBe("egress_limit")
       })
 
       it("says why an image cannot be pulled, whether the pull fails at once or midway", async () => {

@@ -65,7 +65,14 @@ describeOnEachStore("an outside provider's tokens", (store) => {
     const [org] = (await get("/orgs", asAnn("admin"))).json.items
     expect([org.member_count, (await hub.ok("GET", "/orgs?search=acme")).items.length]).toEqual([2, 2])
 
+    await hub.ok(
+      "POST",
+      `/orgs/${org.id}/members`,
+      { email: "friend@example.com", role: "owner" },
+      await sign(asAnn("admin")),
+    )
     expect(await rolesOf(asAnn("member"))).toEqual(["acme member"])
+    expect((await hub.ok("GET", `/orgs/${org.id}/invitations`)).items).toEqual([])
     expect(await rolesOf(asAnn("admin", { iat: Math.floor(Date.now() / 1000) - 30 }))).toEqual(["acme member"])
   })
 
@@ -98,6 +105,8 @@ describeOnEachStore("an outside provider's tokens", (store) => {
     const known = await hub.newUser()
     const claims = { sub: unique("di"), email: known.email, email_verified: true }
     expect((await get("/user", claims)).json).toMatchObject({ id: known.id, is_verified: true })
+    expect((await get("/user", { ...claims, sub: unique("heir") })).json.id).not.toBe(known.id)
+    expect((await get("/user", { ...claims, email: `new-${known.email}` })).json.email).toBe(`new-${known.email}`)
     await hub.ok("PATCH", `/users/${known.id}`, { is_active: false })
     expect((await get("/user", claims)).status).toBe(401)
   })

@@ -113,8 +113,8 @@ describe("a sandbox", () => {
 
     const background = (await sandbox.post("exec", { command: ["sh", "-c", "sleep 600 & echo $!"] })).stdout.trim()
     expect(isAlive(background)).toBe(true)
-    await sandbox.post("stop")
-    expect(isAlive(background)).toBe(false)
+    await sandbox.call("POST", "exec", { command: ["sh", "-c", "kill -9 $PPID"] })
+    await until(() => !isAlive(background))
   })
 
   it("names what is wrong with a path or a file", async () => {
@@ -179,7 +179,7 @@ describe("a sandbox", () => {
   })
 
   it("backs off from a command that crashes until a file mends it, and gives up a machine that never starts", async () => {
-    const doomed = await Sandbox.begin(project, await publish({ env: { NODE_OPTIONS: "--no-such-flag" } }))
+    const doomed = await Sandbox.begin(project, await publish({ command: ["sh", "-c", "sleep 0.2; kill -9 $PPID"] }))
     const sandbox = await Sandbox.create(
       project,
       await publish({ files: [{ path: "echo.cjs", content: "process.exit(9)" }] }),
@@ -195,9 +195,9 @@ describe("a sandbox", () => {
 
     expect(await doomed.becomes("failed")).toMatchObject({
       stop_reason: "crash_loop",
-      failure_reason: "its command exited with code 9",
+      failure_reason: expect.stringContaining("SIGKILL"),
     })
-    expect(new Date(doomed.stopped_at) - new Date(doomed.started_at)).toBeGreaterThan(7000)
+    expect(new Date(doomed.stopped_at) - new Date(doomed.started_at)).toBeGreaterThan(3500)
   })
 
   it("is adopted as it runs after the hub is killed, and started again after a clean restart", async () => {
@@ -207,7 +207,9 @@ describe("a sandbox", () => {
     const before = await serverPid()
     await hub.restart("SIGKILL")
     expect([await serverPid(), (await visitor.get()).status]).toEqual([before, 200])
+    await visitor.get("/?bytes=50000")
     await hub.restart()
+    expect((await sandbox.refresh()).egress_bytes).toBeGreaterThan(50_000)
     expect(isAlive(before.trim())).toBe(false)
     expect((await visitor.get()).status).toBe(200)
   })
@@ -406,6 +408,14 @@ describe("the limits of sandboxes", () => {
       (await full.becomes("stopped")).stop_reason,
     ]).toEqual(["idle", "max_life", "disk_limit"])
     expect((await beating.refresh()).status).toBe("running")
+
+    await full.post("start")
+    await full.post("exec", { command: ["sleep", "2.5"] })
+    await full.call("POST", "exec", { command: ["truncate", "-s", "200M", "more"] })
+    expect([(await full.becomes("stopped")).stop_reason, (await full.call("POST", "start")).json.code]).toEqual([
+      "disk_limit",
+      "disk_limit",
+    ])
   })
 
   it("end with a block, an archiving and a deletion of the project", async () => {

@@ -47,7 +47,7 @@ const make = Effect.gen(function* () {
     const next = schedule === "off" ? null : (stored?.next_backup_at ?? nextTick(schedule, yield* DateTime.now))
     const policy: BackupPolicy = {
       schedule,
-      keep: stored?.keep ?? keptByPlan(id) ?? defaults.backupKeep,
+      keep: yield* keepOf(id, 0),
       next_backup_at: next,
     }
     return policy
@@ -58,7 +58,7 @@ const make = Effect.gen(function* () {
       id,
       Effect.fnUntraced(function* (project) {
         const limit = keptByPlan(id)
-        if (limit !== null && (changes.keep ?? 0) > Math.max(limit, (yield* get(id)).keep))
+        if (limit !== null && (changes.keep ?? 0) > limit)
           return yield* guards.overQuota(
             project.org_id,
             "backup_limit",
@@ -75,14 +75,11 @@ const make = Effect.gen(function* () {
       }),
     )
 
-  /** How many to keep of the scheduled backups that a project has. A smaller plan deletes none: the number stays. */
-  const keepOf = Effect.fnUntraced(function* (id: ProjectId, present: number) {
-    const { keep } = yield* get(id)
-    if (keptByPlan(id) === null || present <= keep + 1) return keep
-    yield* execute(sql`
-      insert into backup_policies (project_id, keep) values (${id}, ${present})
-      on conflict (project_id) do update set keep = coalesce(backup_policies.keep, excluded.keep)`)
-    return (yield* get(id)).keep
+  /** How many scheduled backups to keep, of a project that `had` so many. A smaller plan deletes none: they only rotate. */
+  const keepOf = Effect.fnUntraced(function* (id: ProjectId, had: number) {
+    const chosen = (yield* find(id))?.keep ?? null
+    const limit = keptByPlan(id)
+    return limit === null ? (chosen ?? defaults.backupKeep) : Math.min(chosen ?? Infinity, Math.max(limit, had))
   })
 
   const ownedBy = (hubId: string) =>

@@ -40,7 +40,12 @@ export const makeBackupSteps = Effect.gen(function* () {
   const prune = Effect.fnUntraced(function* (operation: Operation) {
     const { id, archive_id } = yield* projectOf(operation)
     const backups = yield* store.listAll(id)
-    const rotating = backups.filter(({ kind }) => kind === "scheduled" || kind === "archive")
+    const rotating = backups.filter(
+      ({ kind, damage, created_at }) =>
+        (kind === "scheduled" || kind === "archive") &&
+        damage === null &&
+        DateTime.isLessThan(created_at, operation.created_at),
+    )
     const keep = yield* policies.keepOf(id, rotating.length)
     for (const backup of expired(backups, keep, archive_id)) yield* store.remove(backup.id)
     yield* repository.sweep(id)

@@ -24,6 +24,7 @@ const firstCount = firstRow(Schema.Struct({ count: Column.Counter }))
 export interface Reading extends Pick<AccountRow, "plan" | "subscription"> {
   /** `null` unless the subscription is paid for. */
   readonly seats: number | null
+  readonly open_plan: string | null
 }
 
 export const makeBillingStore = Effect.map(SqlClient.SqlClient, (sql) => ({

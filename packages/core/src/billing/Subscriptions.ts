@@ -1,7 +1,7 @@
 import { Context, DateTime, Effect, Layer, Option } from "effect"
 import { Audit, ofOrg } from "../audit/Audit.ts"
 import { Conflict, InvalidInput, NotFound, Unavailable } from "../Errors.ts"
-import type { User } from "../identity/User.ts"
+import { standInDomain, type User } from "../identity/User.ts"
 import type { Org } from "../orgs/Org.ts"
 import { Billing, type BillingError, type Offer } from "../ports/Billing.ts"
 import { makeQuotaStore } from "../quotas/QuotaStore.ts"
@@ -81,7 +81,11 @@ const make = Effect.gen(function* () {
     )
     if (former !== undefined && customer?.isDeleted === false)
       return { id: former, lead: leading(customer.subscriptions) }
-    const made = yield* billing.createCustomer(org, user.email, `${org.id}:${user.id}:${former ?? ""}`)
+    const made = yield* billing.createCustomer(
+      org,
+      user.email.endsWith(standInDomain) ? null : user.email,
+      `${org.id}:${user.id}:${former ?? ""}`,
+    )
     yield* store.link(org.id, made, former, yield* DateTime.now)
     return { id: (yield* store.find(org.id))?.customer_id ?? made, lead: undefined }
   })
@@ -160,8 +164,11 @@ const make = Effect.gen(function* () {
   /** A deleted org's subscription would go on being charged. */
   const expectNone = Effect.fnUntraced(
     function* (org: Org) {
-      const lead = port && leading((yield* sync(port, org.id))?.subscriptions ?? [])
-      if (lead === undefined || lead.status === "ended" || lead.cancelsAt !== null) return
+      const account = yield* store.find(org.id)
+      if (account === undefined) return
+      if (port !== undefined) yield* Effect.andThen(port.closeCheckouts(account.customer_id), sync(port, org.id))
+      const last = (yield* store.find(org.id))?.subscription ?? null
+      if (last === null || last.status === "ended" || last.cancels_at !== null) return
       const message = "The org has a subscription. Cancel it in the billing portal first."
       return yield* new Conflict({ code: "subscription_exists", message })
     },

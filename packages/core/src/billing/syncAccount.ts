@@ -43,14 +43,17 @@ export const makeSyncAccount = Effect.gen(function* () {
       const org = yield* quotas.ofOrg(id)
       const lead = leading(subscriptions)
       const paid = lead !== undefined && isPaidFor(lead.status) ? lead : undefined
+      if (subscriptions.filter(({ status, cancelsAt }) => isPaidFor(status) && cancelsAt === null).length > 1)
+        yield* Effect.logError(`The org ${id} pays for more than one subscription. Cancel and refund the older.`)
       const isKnown = paid === undefined || (yield* quotas.lockPlan(paid.plan)) !== undefined
       if (!isKnown)
         yield* Effect.logError(`The org ${id} pays for the plan "${paid.plan}", which this hub does not have.`)
       const buys = isKnown ? (paid?.plan ?? null) : account.plan
+      const open_plan = lead === undefined || lead.status === "ended" ? null : lead.plan
       const subscription = lead === undefined ? null : present(lead)
       if (
         org === undefined ||
-        !(yield* store.finishReading(account, { plan: buys, subscription, seats: paid?.seats ?? null }))
+        !(yield* store.finishReading(account, { plan: buys, open_plan, subscription, seats: paid?.seats ?? null }))
       )
         return false
 

@@ -74,6 +74,7 @@ import { Ways } from "../routing/Ways.ts"
 import { Previews } from "../sandboxes/Previews.ts"
 import { SandboxControl } from "../sandboxes/SandboxControl.ts"
 import { Sandboxes } from "../sandboxes/Sandboxes.ts"
+import { SandboxMeter } from "../sandboxes/SandboxMeter.ts"
 import { CurrentSandboxSettings, type SandboxSettings } from "../sandboxes/SandboxSettings.ts"
 import { SandboxTable } from "../sandboxes/SandboxTable.ts"
 import { SandboxTemplates } from "../sandboxes/SandboxTemplates.ts"
@@ -201,10 +202,10 @@ const peers = Layer.mergeAll(
 /** Every service of core, wired together. What it still needs are the ports, the master key, and the hub's address and identity. */
 export const coreServices = (options: CoreOptions = {}) =>
   peers.pipe(
-    Layer.provideMerge(
-      Layer.mergeAll(signIn, teams, projects, sandboxes, Reconciliation.layer(options.reconcileSeconds)),
-    ),
-    Layer.provideMerge(Layer.merge(Subscriptions.layer, Plans.layer(options.plans))),
+    // It closes first, so that what it counts last is still written.
+    Layer.provideMerge(sandboxes),
+    Layer.provideMerge(Layer.mergeAll(signIn, teams, projects, Reconciliation.layer(options.reconcileSeconds))),
+    Layer.provideMerge(Layer.mergeAll(Subscriptions.layer, Plans.layer(options.plans), SandboxMeter.layer)),
     // Before operations resume, since they have to see the instances that an earlier run left behind.
     Layer.provide(RouteSync.layer),
     Layer.provide(LifecycleAudit.layer),

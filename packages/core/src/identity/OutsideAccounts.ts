@@ -4,19 +4,19 @@ import type { Principal } from "../access/can.ts"
 import { Audit, ofOrg, ofPlatform } from "../audit/Audit.ts"
 import { Unauthorized, Unavailable } from "../Errors.ts"
 import { Name, newId } from "../fields.ts"
+import { makeInvitationStore } from "../members/InvitationStore.ts"
 import { Orgs } from "../orgs/Orgs.ts"
 import { ChangeFeed } from "../ports/ChangeFeed.ts"
 import { type OutsideClaims, OutsideTokens } from "../ports/OutsideTokens.ts"
+import { makeOrgGuards } from "../quotas/orgGuards.ts"
 import { transaction } from "../store/query.ts"
 import { makeOutsideStore } from "./OutsideStore.ts"
-import { Email, type User } from "./User.ts"
+import { Email, standInDomain, type User } from "./User.ts"
 import { Users } from "./Users.ts"
 import { makeUserStore } from "./UserStore.ts"
 
 /** For how long a token lets the person's sessions and keys into its org. */
 const vouchMillis = 3_600_000
-/** That time moves at most this often, so that a burst of calls is not a burst of writes. */
-const vouchStepMillis = 60_000
 
 const nameIn = (text: string | null): string | null => Option.getOrNull(Schema.decodeOption(Name)(text ?? ""))
 const emailIn = ({ verifiedEmail }: OutsideClaims): string | null =>
@@ -29,6 +29,8 @@ const make = Effect.gen(function* () {
   const sql = yield* SqlClient.SqlClient
   const store = yield* makeOutsideStore
   const userStore = yield* makeUserStore
+  const invitations = yield* makeInvitationStore
+  const guards = yield* makeOrgGuards
   const users = yield* Users
   const orgs = yield* Orgs
   const feed = yield* ChangeFeed
@@ -39,9 +41,13 @@ const make = Effect.gen(function* () {
   const addUser = Effect.fnUntraced(function* (claims: OutsideClaims) {
     const raced = yield* userStore.findByIdentity(issuer, claims.subject)
     if (raced !== undefined) return raced
-    const email = emailIn(claims)
+    const given = emailIn(claims)
+    const holder = given === null ? undefined : yield* userStore.findByEmail(given)
+    // The address has passed to this person from another of the provider's, whose account still has it.
+    const isAnothers = holder !== undefined && (yield* store.hasIdentity(issuer, holder.id))
+    const email = isAnothers ? null : given
     const fields = {
-      email: email ?? `${yield* newId}@outside.invalid`,
+      email: email ?? (yield* newId) + standInDomain,
       name: nameIn(claims.name),
       is_verified: email !== null,
     }
@@ -54,8 +60,8 @@ const make = Effect.gen(function* () {
   const userOf = Effect.fnUntraced(function* (claims: OutsideClaims) {
     const user = (yield* userStore.findByIdentity(issuer, claims.subject)) ?? (yield* alone(addUser(claims)))
     const email = emailIn(claims)
-    if (user.is_verified || email === null) return user
-    // The address stays a stand-in if another account has it.
+    if (email === null || (user.is_verified && user.email === email)) return user
+    // The account follows the provider's address, unless another has that.
     const verified: User = { ...user, email, is_verified: true }
     return (yield* userStore.update(user.id, { email, is_verified: true })) ? verified : user
   })
@@ -65,15 +71,17 @@ const make = Effect.gen(function* () {
     const find = store.findStanding(issuer, org.id, user.id)
     const known = yield* find
     if (known !== undefined && known.role !== null) {
-      const gain = until - (known.vouched_until?.epochMilliseconds ?? Infinity)
-      if (gain < (known.role === org.role ? vouchStepMillis : 0)) return known.org_id
+      const stored = known.vouched_until?.epochMilliseconds ?? Infinity
+      if (until < stored || (until === stored && known.role === org.role)) return known.org_id
     }
     const write = Effect.gen(function* () {
       const before = yield* find
+      if (before === undefined && user.role === "member") yield* guards.mayOwnAnother(user.id)
       const id = before?.org_id ?? (yield* orgs.create({ name: nameIn(org.name) ?? "Organization" }, null)).id
       if (before === undefined) yield* store.addOrg(issuer, org.id, id)
       yield* store.vouch(id, user.id, org.role, DateTime.makeUnsafe(until))
       const from = before?.role ?? null
+      if (from !== org.role && org.role !== "owner") yield* invitations.removeMadeBy(id, user.id)
       if (from !== org.role) yield* audit.record("member.vouched", ofOrg({ id }, user.email), { from, to: org.role })
       return id
     })

@@ -3,7 +3,7 @@ import { SqlClient } from "effect/sql"
 import { OrgRole } from "../access/roles.ts"
 import { newId } from "../fields.ts"
 import { OrgId } from "../orgs/Org.ts"
-import { Column, execute, firstRow, timestamp } from "../store/query.ts"
+import { anyRow, Column, execute, firstRow, timestamp } from "../store/query.ts"
 
 const firstStanding = firstRow(
   Schema.Struct({ org_id: OrgId, role: Schema.NullOr(OrgRole), vouched_until: Schema.NullOr(Column.Timestamp) }),
@@ -20,6 +20,9 @@ export const makeOutsideStore = Effect.map(SqlClient.SqlClient, (sql) => ({
       select outside_orgs.org_id, role, vouched_until from outside_orgs
         left join org_members on org_members.org_id = outside_orgs.org_id and user_id = ${userId}
       where issuer = ${issuer} and outside_id = ${outsideId}`),
+
+  hasIdentity: (issuer: string, userId: string) =>
+    anyRow(sql`select 1 from identities where provider = ${issuer} and user_id = ${userId}`),
 
   addOrg: (issuer: string, outside_id: string, org_id: string) =>
     execute(sql`insert into outside_orgs ${sql.insert({ issuer, outside_id, org_id })}`),

@@ -14,6 +14,9 @@ export const Email = Schema.String.pipe(
   Schema.isPattern(/^[^\s@\p{C}]+@[^\s@\p{C}]+$/u, { message: "must be an email address" }),
 )
 
+/** Ends the address of someone whose identity provider has given none that can be used. No mail reaches it. */
+export const standInDomain = "@outside.invalid"
+
 const maxPasswordLength = 1024
 
 export const NewPassword = Schema.String.check(

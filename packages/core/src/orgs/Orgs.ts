@@ -58,10 +58,13 @@ const make = Effect.gen(function* () {
     (effect) => transaction(sql, effect),
   )
 
-  const createAs = Effect.fnUntraced(function* (caller: Principal, input: NewOrg) {
-    if (!isOperator(caller)) yield* guards.mayOwnAnother(caller.user.id)
-    return yield* create(input, caller.user.id)
-  })
+  const createAs = Effect.fnUntraced(
+    function* (caller: Principal, input: NewOrg) {
+      if (!isOperator(caller)) yield* guards.mayOwnAnother(caller.user.id)
+      return yield* create(input, caller.user.id)
+    },
+    (effect) => transaction(sql, effect),
+  )
 
   /** The orgs that the caller may see. */
   const list = Effect.fnUntraced(function* (caller: Principal, query: OrgQuery) {

@@ -55,7 +55,7 @@ export class Billing extends Context.Service<
     /** Calls with the same `key` give the same customer. */
     readonly createCustomer: (
       org: { readonly id: string; readonly name: string },
-      email: string,
+      email: string | null,
       key: string,
     ) => Call<string>
     /** As it is now, never from a cache or an event. */
@@ -66,6 +66,7 @@ export class Billing extends Context.Service<
       order: (Offer & { readonly seats: number }) | null,
       returnUrl: string,
     ) => Call<string>
+    readonly closeCheckouts: (customerId: string) => Call
     readonly portal: (customerId: string, returnUrl: string) => Call<string>
     readonly change: (subscriptionId: string, to: { readonly seats: number; readonly offer?: Offer }) => Call
     /** Verifies a webhook, and gives the customer that it is about, if any. */

@@ -13,6 +13,8 @@ export const SandboxPath = {
 export interface SandboxConfig {
   readonly token: string
   readonly command: ReadonlyArray<string> | null
+  /** For the tenant's programs alone, since it could keep the server itself from starting. */
+  readonly env: Readonly<Record<string, string>>
   readonly ports: ReadonlyArray<number>
   /** Other sandboxes are on the same addresses, so each exposed port has a free one standing in for it. */
   readonly sharesNetwork: boolean

@@ -72,13 +72,19 @@ const make = Effect.fnUntraced(function* (first: FirstPlans | undefined) {
 
   const remove = Effect.fn("Plans.remove")(
     function* (name: string) {
-      if ((yield* store.lockPlan(name)) === undefined) return yield* NotFound.of("plan")
+      const { seat_price_cents } = (yield* store.lockPlan(name)) ?? (yield* NotFound.of("plan"))
+      if (seat_price_cents !== null)
+        return yield* new Conflict({
+          code: "plan_in_use",
+          message:
+            "The plan is for sale, so someone may be paying for it now. Remove its price first, and delete it a day later.",
+        })
       const isDefault = name === (yield* store.defaultPlan)
       if (!isDefault && (yield* store.removePlanIfUnused(name)))
         return yield* audit.record("plan.deleted", ofPlatform(name))
       const message = isDefault
         ? "New orgs get this plan, so it stays."
-        : "Orgs are on this plan. Move them to another first."
+        : "Orgs are on this plan, or subscribe to it. Move them to another first."
       return yield* new Conflict({ code: "plan_in_use", message })
     },
     (effect) => transaction(sql, effect),

@@ -120,11 +120,14 @@ export const OrgQuotaChanges = Schema.Struct({
 })
 export type OrgQuotaChanges = typeof OrgQuotaChanges.Type
 
+const isCurrency = (code: string): boolean =>
+  code === "usd" || Intl.supportedValuesOf("currency").some((known) => known.toLowerCase() === code)
+
 const priceFields = {
   /** A month, in the currency's smallest unit. `null` if the plan is not for sale. */
   seat_price_cents: upTo(99_999_999),
   currency: Schema.String.check(
-    Schema.isPattern(/^[a-z]{3}$/, { message: "must be a code in lower case, such as usd" }),
+    Schema.makeFilter((code) => isCurrency(code) || "must be a code in lower case, such as usd"),
   ),
 }
 

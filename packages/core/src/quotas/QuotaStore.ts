@@ -45,6 +45,8 @@ export const makeQuotaStore = Effect.map(SqlClient.SqlClient, (sql) => ({
       sql`select org_id, is_dedicated, limits from projects where id = ${id}`,
     ),
 
+  lockUser: (id: string) => execute(sql`update users set role = role where id = ${id}`),
+
   ownsBlockedOrg: (userId: string) =>
     anyRow(sql`
       select 1 from orgs join org_members on org_id = orgs.id
@@ -86,8 +88,10 @@ export const makeQuotaStore = Effect.map(SqlClient.SqlClient, (sql) => ({
   setPlan: ({ name, limits, ...price }: PlanRow) =>
     execute(sql`update plans set ${sql.update({ ...price, limits: JSON.stringify(limits) })} where name = ${name}`),
 
+  /** An unpaid subscription to it may still be paid. */
   removePlanIfUnused: (name: string) =>
-    anyRow(
-      sql`delete from plans where name = ${name} and not exists (select 1 from orgs where plan = ${name}) returning name`,
-    ),
+    anyRow(sql`
+      delete from plans where name = ${name} and not exists (select 1 from orgs where plan = ${name})
+        and not exists (select 1 from billing_accounts where open_plan = ${name})
+      returning name`),
 }))

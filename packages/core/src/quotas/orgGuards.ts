@@ -71,8 +71,9 @@ export const makeOrgGuards = Effect.gen(function* () {
     )
   })
 
-  /** A new org would be a way round a block, or round the limits of the free plan. */
+  /** A new org would be a way round a block, or round the limits of the free plan. Run it in the transaction that makes one. */
   const mayOwnAnother = Effect.fnUntraced(function* (userId: string) {
+    yield* store.lockUser(userId)
     if (yield* store.ownsBlockedOrg(userId))
       return yield* new Conflict({ code: "org_blocked", message: "The owner of a blocked org cannot create another." })
     const { maxFreeOrgs } = requirements

@@ -102,6 +102,9 @@ export const makeSandboxStore = Effect.map(SqlClient.SqlClient, (sql) => {
         update sandboxes set ${sql.update(ending)}, epoch = epoch + 1, stopped_at = coalesce(stopped_at, ${timestamp(now)})
         where id = ${id}`),
 
+    skipTime: (id: string, now: DateTime.Utc) =>
+      execute(sql`update sandboxes set metered_at = ${timestamp(now)} where id = ${id}`),
+
     markFilled: (id: string) => execute(sql`update sandboxes set has_files = ${true} where id = ${id}`),
 
     markCleared: (id: string, now: DateTime.Utc) =>

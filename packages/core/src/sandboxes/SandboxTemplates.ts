@@ -39,7 +39,14 @@ const blobFailure = ({ message }: Pick<BlobStoreError, "message">): Unavailable 
 
 /** A file under another could never be written, and each sandbox would fail over it. */
 const findClash = (files: ReadonlyArray<SandboxFile>): string | undefined => {
-  const paths = new Set(files.map(({ path }) => path))
+  const paths = new Set(
+    files.map(({ path }) =>
+      path
+        .split("/")
+        .filter((part) => part !== "" && part !== ".")
+        .join("/"),
+    ),
+  )
   return [...paths].find((path) => path.matchAll(/\//g).some(({ index }) => paths.has(path.slice(0, index))))
 }
 

@@ -24,6 +24,7 @@ import { instanceTemplate } from "./instanceTemplate.ts"
 import { previewLinkPath, sandboxInstanceId } from "./names.ts"
 import { barTo, maxKept, releaseTime } from "./rules.ts"
 import { type NewSandbox, type Sandbox, SandboxId } from "./Sandbox.ts"
+import { SandboxMeter } from "./SandboxMeter.ts"
 import { CurrentSandboxSettings } from "./SandboxSettings.ts"
 import { makeSandboxStore, type SandboxRow } from "./SandboxStore.ts"
 import { SandboxTable } from "./SandboxTable.ts"
@@ -48,6 +49,7 @@ const make = Effect.gen(function* () {
   const settings = yield* CurrentSandboxSettings
   const templates = yield* SandboxTemplates
   const table = yield* SandboxTable
+  const meter = yield* SandboxMeter
   const routes = yield* RouteTable
   const lifecycle = yield* Lifecycle
   const orchestrators = yield* Orchestrators
@@ -170,8 +172,10 @@ const make = Effect.gen(function* () {
     )
   })
 
-  const start = (project: Project, { id }: Sandbox) =>
-    changing(
+  const start = Effect.fn("Sandboxes.start")(function* (project: Project, { id }: Sandbox) {
+    const entry = table.find(id)
+    if (entry?.row.state === "stopped") yield* meter.expectRoomToStart(entry)
+    return yield* changing(
       id,
       Effect.gen(function* () {
         yield* orgs.lock(project.org_id)
@@ -184,6 +188,7 @@ const make = Effect.gen(function* () {
         yield* audit.record("sandbox.started", ofSandbox(row))
       }),
     )
+  })
 
   const ending = (state: "stopped" | "released") => (sandbox: Sandbox) =>
     ends

@@ -3,6 +3,7 @@ import { SqlClient } from "effect/sql"
 import { Cluster } from "../cluster/Cluster.ts"
 import { logged } from "../hub/recurring.ts"
 import { Lifecycle } from "../lifecycle/Lifecycle.ts"
+import { isLive } from "../lifecycle/transition.ts"
 import { News } from "../news/News.ts"
 import { Orchestrators } from "../placement/Orchestrators.ts"
 import { ChangeFeed } from "../ports/ChangeFeed.ts"
@@ -13,9 +14,9 @@ import { transaction } from "../store/query.ts"
 import { CurrentUsageSettings } from "../usage/UsageSettings.ts"
 import { makeUsageStore } from "../usage/UsageStore.ts"
 import { type End, makeEndSandboxes } from "./endSandboxes.ts"
-import { makeMeasuring } from "./measuring.ts"
 import { barTo, releaseTime, surplus } from "./rules.ts"
 import { SandboxControl } from "./SandboxControl.ts"
+import { SandboxMeter } from "./SandboxMeter.ts"
 import { makeSandboxStore } from "./SandboxStore.ts"
 import { type SandboxEntry, sandboxStopped, SandboxTable } from "./SandboxTable.ts"
 import { SandboxTemplates } from "./SandboxTemplates.ts"
@@ -33,7 +34,7 @@ const keepWatch = Effect.gen(function* () {
   const projects = yield* makeProjectStore
   const usage = yield* makeUsageStore
   const ends = yield* makeEndSandboxes
-  const measuring = yield* makeMeasuring
+  const meter = yield* SandboxMeter
   const table = yield* SandboxTable
   const templates = yield* SandboxTemplates
   const control = yield* SandboxControl
@@ -123,7 +124,7 @@ const keepWatch = Effect.gen(function* () {
   const account = Effect.gen(function* () {
     const running = own().filter(isRunning)
     yield* Effect.forEach(running, countTime)
-    yield* measuring.writeEgress
+    yield* meter.writeEgress
     const everywhere = Map.groupBy(table.all().filter(isRunning), ({ row }) => row.project_id)
     for (const [projectId, entries] of Map.groupBy(running, ({ row }) => row.project_id)) {
       const project = routes.findById(projectId)
@@ -140,11 +141,14 @@ const keepWatch = Effect.gen(function* () {
   })
 
   const measure = Effect.fnUntraced(function* (entry: SandboxEntry) {
-    yield* measuring.takeOutbound(entry)
-    if ((yield* measuring.isOverDisk(entry)) && isRunning(entry)) yield* stop(entry, "disk_limit")
+    yield* meter.takeOutbound(entry)
+    if ((yield* meter.isOverDisk(entry)) && isRunning(entry)) yield* stop(entry, "disk_limit")
   })
 
   const watch = Effect.gen(function* () {
+    // One that was not found running has used no time since its hub went away.
+    for (const { row, supervisor } of own().filter(isRunning))
+      if (!isLive(supervisor.state)) yield* store.skipTime(row.id, yield* DateTime.now)
     const jobs = yield* FiberMap.make<string>()
     /** One at a time for a key, and after a failure not again at once. */
     const begin = (key: string, job: Job) =>
@@ -162,8 +166,8 @@ const keepWatch = Effect.gen(function* () {
     const pass = Effect.gen(function* () {
       const now = yield* Clock.currentTimeMillis
       const entries = own()
-      measuring.takeCounts(entries)
-      let wait = measuring.hasUnwritten() ? tickMillis : longestSleepMillis
+      meter.takeCounts()
+      let wait = meter.hasUnwritten() ? tickMillis : longestSleepMillis
       for (const entry of entries) {
         const { row, supervisor, route } = entry
         if (statuses.get(entry) !== supervisor.status + row.has_files) news.publish("status", row.org_id)
@@ -178,7 +182,7 @@ const keepWatch = Effect.gen(function* () {
         const isAtRest = ending === undefined && supervisor.status === "stopped"
         wait = Math.min(wait, isAtRest ? (releaseTime(row) ?? now + tickMillis) - now : tickMillis)
       }
-      if (now >= accountAt && (entries.some(isRunning) || measuring.hasUnwritten())) {
+      if (now >= accountAt && (entries.some(isRunning) || meter.hasUnwritten())) {
         accountAt = now + flushSeconds * 1000
         yield* begin("account", account)
         yield* begin("measure", Effect.forEach(entries.filter(isRunning), measure, { concurrency: 4 }))
@@ -197,6 +201,8 @@ const keepWatch = Effect.gen(function* () {
     })
     yield* Effect.forkScoped(Effect.forever(turn))
   })
+  const closeBooks = (entry: SandboxEntry) => Effect.andThen(meter.takeLast(entry), Effect.ignore(countTime(entry)))
+  yield* Effect.addFinalizer(() => Effect.forEach(own().filter(isRunning), closeBooks, { concurrency: 8 }))
   yield* cluster.terms.during(watch)
 })
 

@@ -7,10 +7,11 @@ import { bucketStart } from "../quotas/periods.ts"
 import { RouteTable } from "../routing/RouteTable.ts"
 import { transaction } from "../store/query.ts"
 import type { StopReason } from "./Sandbox.ts"
+import { SandboxMeter } from "./SandboxMeter.ts"
 import { makeSandboxStore, type SandboxRow } from "./SandboxStore.ts"
 import { SandboxTable } from "./SandboxTable.ts"
 
-/** Time is counted at least once a minute, so a longer gap is an outage, which is not the tenant's to pay for. */
+/** Time is counted at least once a minute, so a longer gap is an outage, in which it was of little use. */
 const maxGapMillis = 120_000
 const longestWait = "30 seconds"
 
@@ -33,6 +34,7 @@ export const makeEndSandboxes = Effect.gen(function* () {
   const sql = yield* SqlClient.SqlClient
   const store = yield* makeSandboxStore
   const table = yield* SandboxTable
+  const meter = yield* SandboxMeter
   const routes = yield* RouteTable
   const feed = yield* ChangeFeed
   const audit = yield* Audit
@@ -57,6 +59,10 @@ export const makeEndSandboxes = Effect.gen(function* () {
       yield* audit.record(`sandbox.${state}`, ofSandbox(row), { reason })
     },
     (effect, id) => Effect.ensuring(transaction(sql, effect), feed.publish({ _tag: "Sandbox", id })),
+    (effect, id) => {
+      const entry = table.find(id)
+      return entry?.supervisor.isOwn === true ? Effect.andThen(meter.takeLast(entry), effect) : effect
+    },
     Effect.uninterruptible,
   )
 

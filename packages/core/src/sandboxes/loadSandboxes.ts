@@ -29,7 +29,7 @@ export const makeLoadSandboxes = Effect.gen(function* () {
     const token = yield* masterKey.derive(`sandbox:${row.id}`)
     const orchestrator = orchestrators.all.find(({ name }) => name === row.orchestrator)
     const sharesNetwork = orchestrator?.isolation === "none"
-    const config: SandboxConfig = { token, command: spec.command, ports: spec.ports, sharesNetwork }
+    const config: SandboxConfig = { token, command: spec.command, env: spec.env, ports: spec.ports, sharesNetwork }
     const template = instanceTemplate(settings, row.template, spec.image)
     const digest = yield* masterKey.derive(`revision:${JSON.stringify([row.epoch, secrets])}`)
     const instance: InstanceDefinition = {
@@ -47,7 +47,7 @@ export const makeLoadSandboxes = Effect.gen(function* () {
       },
       placeholders: {},
       // These are taken as they are, so a `{port}` in the command is left for the sandbox's server to fill.
-      secrets: { ...secrets, ...spec.env, [Variable.sandbox]: JSON.stringify(config) },
+      secrets: { ...secrets, [Variable.sandbox]: JSON.stringify(config) },
       limits: { cpu_cores: spec.cpu_cores, memory_bytes: spec.memory_bytes },
       maxAwakeInOrg: null,
       revision: digest.replace(/[^A-Za-z0-9]/g, "").slice(0, 12),

@@ -17,7 +17,7 @@ import { readToken } from "./token.ts"
 
 /** For a program, which keeps no cookie. Like every header of Roost's, it is not passed on. */
 const tokenHeader = "x-roost-preview-token"
-const maxLinkedPath = 2000
+const maxLinkedPath = 2048
 
 /** Other tenants' pages are the same site as this origin, so the browser would send them the cookie too. */
 const isOwnOrigin = (request: IncomingMessage, host: string): boolean => {

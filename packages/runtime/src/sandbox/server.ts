@@ -49,6 +49,7 @@ export const startSandboxServer = async (
   const children = new Children({
     ...env,
     ...folders,
+    ...config.env,
     ...Object.fromEntries(ports.entries().map(([exposed, port]) => [`PORT_${exposed}`, String(port)])),
     ...(mainPort !== undefined && { PORT: String(mainPort), HOST: "127.0.0.1" }),
   })
@@ -80,6 +81,8 @@ export const startSandboxServer = async (
     if (request.url === ControlPath.health) return answer(response, 200, {})
     if (!isFromHub(request) || !(Header.control in request.headers)) throw new Mistake(403, "Only the hub may call.")
 
+    // A command may have removed it.
+    mkdirSync(workspace.root, { recursive: true })
     const input = JSON.parse(await text(request))
     switch (request.url) {
       case SandboxPath.begin:

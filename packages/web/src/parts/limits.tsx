@@ -1,6 +1,6 @@
 import type { Limits, Overrides } from "@roosthub/core/model"
 import type { ReactNode } from "react"
-import { bytes, count } from "../format.ts"
+import { bytes, count, seconds } from "../format.ts"
 import { Input } from "../ui/Form.tsx"
 import { Bar } from "../ui/Layout.tsx"
 import { invalid, type Values } from "../ui/Values.ts"
@@ -21,15 +21,16 @@ export const limitLabels: Readonly<Record<LimitName, string>> = {
   awake_instances: "Awake instances",
   sandboxes: "Sandboxes at once",
   sandbox_minutes_per_month: "Sandbox minutes a month",
-  max_idle_seconds: "Longest idle time, in seconds",
-  archive_after_seconds: "Seconds idle before archiving",
+  max_idle_seconds: "Longest idle time",
+  archive_after_seconds: "Idle time before archiving",
   backups_kept: "Backups kept",
   snapshot_days: "Days that provider snapshots are kept",
 }
 
 const isBytes = (name: LimitName): boolean => name.includes("bytes")
 
-export const limitText = (name: LimitName, value: number): string => (isBytes(name) ? bytes(value) : count(value))
+export const limitText = (name: LimitName, value: number): string =>
+  isBytes(name) ? bytes(value) : name.endsWith("_seconds") ? seconds(value) : count(value)
 
 export const QuotaBars = ({
   limits,
@@ -72,7 +73,7 @@ export const LimitFields = ({ names, limits, own }: LimitFieldsProps): ReactNode
     {names.map((name) => {
       const limit = limits[name] ?? null
       const text = limit === null ? "none" : String(limit / scaleOf(name))
-      const label = limitLabels[name] + (isBytes(name) ? " (MB)" : "")
+      const label = limitLabels[name] + (isBytes(name) ? " (MB)" : name.endsWith("_seconds") ? " (seconds)" : "")
       return (
         <Input
           key={name}

@@ -57,12 +57,21 @@ const make = ({ secretKey, webhookSecret, apiUrl }: Options): Billing["Service"]
     return made.id
   }
 
+  const expireOpen = async (customer: string, keptId?: string): Promise<void> => {
+    const open = (await stripe.checkout.sessions.list({ customer, status: "open", limit: 100 })).data
+    for (const { id } of open.filter((session) => session.id !== keptId))
+      await stripe.checkout.sessions.expire(id).catch((error: unknown) => {
+        // It has ended meanwhile.
+        if (!(error instanceof Stripe.errors.StripeInvalidRequestError)) throw error
+      })
+  }
+
   return {
     name: "Stripe",
 
     createCustomer: ({ id, name }, email, key) =>
       call(async () => {
-        const fields = { name, email, metadata: { roost_org: id } }
+        const fields = { name, ...(email !== null && { email }), metadata: { roost_org: id } }
         return (await stripe.customers.create(fields, { idempotencyKey: `roost:${key}` })).id
       }),
 
@@ -83,16 +92,18 @@ const make = ({ secretKey, webhookSecret, apiUrl }: Options): Billing["Service"]
 
     checkout: (customer, order, returnUrl) =>
       call(async () => {
-        // Two open pages could each be paid.
-        for (const { id } of (await stripe.checkout.sessions.list({ customer, status: "open", limit: 100 })).data)
-          await stripe.checkout.sessions.expire(id)
         const purpose: Stripe.Checkout.SessionCreateParams =
           order === null
             ? { mode: "setup", currency: "usd" }
             : { mode: "subscription", line_items: [{ price: await priceOf(order), quantity: order.seats }] }
         const back = { success_url: `${returnUrl}?returned`, cancel_url: returnUrl }
-        return (await stripe.checkout.sessions.create({ ...purpose, ...back, customer })).url ?? returnUrl
+        const { id, url } = await stripe.checkout.sessions.create({ ...purpose, ...back, customer })
+        // Two open pages could each be paid. Of two calls that race, at least the later sees the other's page.
+        await expireOpen(customer, id)
+        return url ?? returnUrl
       }),
+
+    closeCheckouts: (customer) => call(() => expireOpen(customer)),
 
     portal: (customer, returnUrl) =>
       call(

@@ -1,4 +1,4 @@
-import type { LiveInstance } from "@roosthub/core"
+import { type LiveInstance, sandboxPrefix } from "@roosthub/core"
 import type { ChildProcess } from "node:child_process"
 import { realpathSync } from "node:fs"
 import type { Layout } from "./Layout.ts"
@@ -39,7 +39,11 @@ export class Backend {
     const isAlive = leader !== undefined && leader.birth === record.leader?.birth
     const isLeaderKnown = isAlive || child !== null
     this.tree = new ProcessTree(table, isLeaderKnown ? record.leader : null, {
-      environment: [`DATA_DIR=${record.dataDir}`, `PORT=${record.port}`],
+      // A sandbox gives its programs another port, and nothing else is ever started on its volume.
+      environment: [
+        `DATA_DIR=${record.dataDir}`,
+        ...(record.id.startsWith(sandboxPrefix) ? [] : [`PORT=${record.port}`]),
+      ],
       lostGroup: leader === undefined && !isLeaderKnown ? (record.leader?.pid ?? null) : null,
       paths: [record.dataDir, layout.pipe(record.id)].flatMap(
         (path) => tolerating(["ENOENT"], () => realpathSync(path)) ?? [],

@@ -47,12 +47,14 @@ export const saas: Migration = (type) => [
   `alter table plans add column currency text not null default 'usd'`,
   `alter table orgs add column billing_period text`,
   `alter table orgs add column has_card ${type.boolean} not null default false`,
-  // `plan` is what the subscription has given the org, which an operator may have changed since.
+  // `plan` is what the subscription has given the org, which an operator may have changed since. `open_plan` is that
+  // of a subscription which has not ended, paid for or not.
   `create table billing_accounts (
     org_id text primary key references orgs (id) on delete cascade,
     customer_id text not null unique,
     revision integer not null,
     plan text,
+    open_plan text,
     subscription text,
     seats integer,
     checked_at ${type.timestamp} not null

@@ -48,6 +48,7 @@ const Choose = ({
         Upgrade to {plan.name}
       </ActionButton>
     )
+  if (!["active", "trialing", "past_due"].includes(subscription.status)) return null
   return (
     <FormDialog
       trigger={<Button isSmall>Change to {plan.name}</Button>}

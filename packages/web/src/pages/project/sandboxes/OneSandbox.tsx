@@ -49,7 +49,8 @@ const Details = ({ sandbox }: OfSandbox): ReactNode => {
       )}
       {failure_reason !== null && <Notice tone="bad">It failed: {failure_reason}.</Notice>}
       {status === "running" && sandbox.ports.length > 0 && <Preview sandbox={sandbox} />}
-      {status === "running" && mayDevelop && <Workbench sandbox={sandbox} />}
+      {/* It stays through a stop, with what has been typed. */}
+      {status !== "released" && mayDevelop && <Workbench sandbox={sandbox} />}
       <Card title="About">
         <Stats
           figures={[

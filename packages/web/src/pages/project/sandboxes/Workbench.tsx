@@ -1,9 +1,10 @@
 import { type ExecResult, FilePath } from "@roosthub/core/model"
 import { Effect, Schema, Stream } from "effect"
-import { type ReactNode, useState } from "react"
-import { call, type Problem } from "../../../api/call.ts"
+import { type ReactNode, useRef, useState } from "react"
+import { call, type Problem, problemOf } from "../../../api/call.ts"
 import { Form, Input, TextArea } from "../../../ui/Form.tsx"
 import { Card } from "../../../ui/Layout.tsx"
+import { toast } from "../../../ui/Toasts.tsx"
 import { invalid, type Values } from "../../../ui/Values.ts"
 import { type OfSandbox, paramsOf } from "./controls.tsx"
 
@@ -43,6 +44,13 @@ const RunCommand = ({ sandbox }: OfSandbox): ReactNode => {
 const EditFile = ({ sandbox }: OfSandbox): ReactNode => {
   const params = paramsOf(sandbox)
   const [file, setFile] = useState<{ readonly path: string; readonly text: string; readonly at: number } | null>(null)
+
+  const beatAt = useRef(0)
+  const keepAwake = (): void => {
+    if (sandbox.status !== "running" || Date.now() - beatAt.current < sandbox.idle_timeout_seconds * 250) return
+    beatAt.current = Date.now()
+    call((api) => api.sandboxes.heartbeat({ params })).catch((error: unknown) => toast(problemOf(error).message, "bad"))
+  }
 
   const open = async (values: Values): Promise<void> => {
     const path = values.text("path")
@@ -85,7 +93,7 @@ const EditFile = ({ sandbox }: OfSandbox): ReactNode => {
             )
           }
         >
-          <TextArea name="content" label={file.path} rows={14} defaultValue={file.text} />
+          <TextArea name="content" label={file.path} rows={14} defaultValue={file.text} onInput={keepAwake} />
         </Form>
       )}
     </Card>

@@ -1,4 +1,5 @@
-import { Effect, Option } from "effect"
+import { Context, Effect, Layer, Option, Semaphore } from "effect"
+import { Conflict } from "../Errors.ts"
 import type { Run } from "../lifecycle/Tenant.ts"
 import { Orchestrators } from "../placement/Orchestrators.ts"
 import { RouteTable } from "../routing/RouteTable.ts"
@@ -7,8 +8,9 @@ import { type SandboxEntry, SandboxTable } from "./SandboxTable.ts"
 
 /** A disk of many files is measured less often, so that walking it takes at most this share of the time. */
 const maxDutyCycle = 0.02
-/** One that was past its disk when it stopped has this long to remove files. */
+/** One that starts past its disk has this long to remove files, and may add this little meanwhile. */
 const diskGraceMillis = 60_000
+const graceBytes = 1_000_000
 
 interface Traffic {
   /** What the hub has seen come out of the run. */
@@ -17,8 +19,7 @@ interface Traffic {
   unseen: number | null
 }
 
-/** Makes the functions that measure what this hub's sandboxes send, and what their disks hold. */
-export const makeMeasuring = Effect.gen(function* () {
+const make = Effect.gen(function* () {
   const store = yield* makeSandboxStore
   const table = yield* SandboxTable
   const routes = yield* RouteTable
@@ -26,7 +27,8 @@ export const makeMeasuring = Effect.gen(function* () {
   const unwritten = new Map<string, number>()
   const traffic = new WeakMap<Run, Traffic>()
   const diskDueAt = new WeakMap<SandboxEntry, number>()
-  const wasOverDisk = new WeakSet<SandboxEntry>()
+  const bytesAtStart = new WeakMap<SandboxEntry, number>()
+  const writing = yield* Semaphore.make(1)
 
   const trafficOf = (run: Run, { supervisor }: SandboxEntry): Traffic => {
     const known = traffic.get(run) ?? { seen: 0, unseen: supervisor.starts === 0 ? null : 0 }
@@ -42,9 +44,9 @@ export const makeMeasuring = Effect.gen(function* () {
   }
 
   /** Takes what the proxy and the hub's calls have counted. */
-  const takeCounts = (entries: ReadonlyArray<SandboxEntry>): void => {
+  const takeCounts = (): void => {
     const counts = new Map(table.meter.take().map((it) => [it.route, it]))
-    for (const entry of entries) {
+    for (const entry of counts.size === 0 ? [] : table.all()) {
       const { bytesIn = 0, bytesOut = 0 } = counts.get(entry.route) ?? {}
       const { run } = entry.supervisor
       if (run !== null) trafficOf(run, entry).seen += bytesOut
@@ -72,20 +74,58 @@ export const makeMeasuring = Effect.gen(function* () {
       if (since > 0) unwritten.set(id, since)
       else unwritten.delete(id)
     }
-  })
+  }).pipe(writing.withPermits(1))
+
+  const diskBytes = ({ row, supervisor }: SandboxEntry): Effect.Effect<number> =>
+    Effect.match(orchestrators.named(row.orchestrator).volumeBytes(supervisor.definition.volume), {
+      onSuccess: (bytes) => bytes ?? 0,
+      onFailure: () => 0,
+    })
 
   const isOverDisk = Effect.fnUntraced(function* (entry: SandboxEntry) {
     const { supervisor, row } = entry
     const began = supervisor.now()
-    const isInGrace = wasOverDisk.has(entry) && began - row.started_at.epochMilliseconds < diskGraceMillis
-    if (supervisor.serving === null || isInGrace || began < (diskDueAt.get(entry) ?? 0)) return false
-    const measure = orchestrators.named(row.orchestrator).volumeBytes(supervisor.definition.volume)
-    const isOver = ((yield* Effect.orElseSucceed(measure, () => null)) ?? 0) > row.spec.disk_bytes
+    if (supervisor.serving === null || began < (diskDueAt.get(entry) ?? 0)) return false
+    const bytes = yield* diskBytes(entry)
     diskDueAt.set(entry, began + (supervisor.now() - began) / maxDutyCycle)
-    if (isOver) wasOverDisk.add(entry)
-    else wasOverDisk.delete(entry)
-    return isOver
+    const isInGrace = began - row.started_at.epochMilliseconds < diskGraceMillis
+    const before = isInGrace ? (bytesAtStart.get(entry) ?? 0) : 0
+    return bytes > (before > row.spec.disk_bytes ? before + graceBytes : row.spec.disk_bytes)
   })
 
-  return { takeCounts, takeOutbound, writeEgress, isOverDisk, hasUnwritten: (): boolean => unwritten.size > 0 }
+  /** Runs that are each too short to be measured could otherwise fill a disk that others share. */
+  const expectRoomToStart = Effect.fnUntraced(function* (entry: SandboxEntry) {
+    const bytes = yield* diskBytes(entry)
+    const limit = entry.row.spec.disk_bytes
+    bytesAtStart.set(entry, bytes)
+    if (bytes <= limit + Math.max(limit, 100_000_000)) return
+    const message = `The sandbox holds ${bytes} bytes, which is far past its limit of ${limit} (disk_bytes). Release it.`
+    return yield* new Conflict({ code: "disk_limit", message })
+  })
+
+  /** A machine's counter goes with it. */
+  const takeLast = (entry: SandboxEntry): Effect.Effect<void> =>
+    Effect.timeoutOption(takeOutbound(entry), "2 seconds").pipe(
+      Effect.andThen(Effect.sync(takeCounts)),
+      Effect.andThen(writeEgress),
+      // The store has logged why, and what is unwritten stays for the next time.
+      Effect.ignore,
+    )
+
+  return {
+    takeCounts,
+    takeOutbound,
+    takeLast,
+    writeEgress,
+    isOverDisk,
+    expectRoomToStart,
+    hasUnwritten: (): boolean => unwritten.size > 0,
+  }
 })
+
+/** Measures what this hub's sandboxes send, and what their disks hold. */
+export class SandboxMeter extends Context.Service<SandboxMeter, Effect.Success<typeof make>>()(
+  "@roosthub/core/SandboxMeter",
+) {
+  static readonly layer = Layer.effect(SandboxMeter, make)
+}
