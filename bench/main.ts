@@ -7,6 +7,7 @@ import { hop, scale } from "./scenarios/cluster.ts"
 import { docker } from "./scenarios/docker.ts"
 import { flood } from "./scenarios/flood.ts"
 import { functions } from "./scenarios/functions.ts"
+import { fleet, tunnel } from "./scenarios/hosts.ts"
 import { pg } from "./scenarios/litePg.ts"
 import { open, transfer } from "./scenarios/memory.ts"
 import { queues } from "./scenarios/queues.ts"
@@ -37,6 +38,8 @@ const scenarios = new Map<string, Scenario>(
     flood,
     hop,
     scale,
+    fleet,
+    tunnel,
   }),
 )
 

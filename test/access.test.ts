@@ -105,6 +105,28 @@ const table = `
   DELETE /hubs/{hub_id}/drain                           200  uff fffff ff+ ffff+
   POST   /hubs/{hub_id}/recover                         409  uff fffff ff+ ffff+
   DELETE /hubs/{hub_id}                                 409  uff fffff ff+ ffff+
+  POST   /hosts                                         201  uff fffff ff+ ffff+
+  GET    /hosts                                         200  uff fffff ff+ ffff+
+  GET    /orgs/{org_id}/hosts                           200  unn +++++ +++ +nn++
+  GET    /hosts/{host_id}                               200  unn fffff +++ +nnf+
+  PATCH  /hosts/{host_id}                               200  unn fffff +++ fnnf+
+  DELETE /hosts/{host_id}                               400  unn fffff ff+ fnnf+
+  POST   /hosts/{host_id}/enroll-token                  201  unn fffff ff+ fnnf+
+  DELETE /hosts/{host_id}/key                           200  unn fffff ff+ fnnf+
+  POST   /hosts/{host_id}/instances/{project_id}/key    404  unn fffff ff+ fnnf+
+  DELETE /hosts/{host_id}/instances/{project_id}/key    404  unn fffff ff+ fnnf+
+  POST   /hosts/{host_id}/desired/diff                  200  unn fffff ff+ fnnf+
+  PATCH  /hosts/{host_id}/desired                       200  unn fffff ff+ fnnf+
+  POST   /hosts/{host_id}/backup                        202  unn fffff +++ fnnf+
+  GET    /hosts/{host_id}/reports                       200  unn fffff +++ +nnf+
+  PATCH  /hosts/{host_id}/geo                           409  unn fffff +++ fnnf+
+  POST   /hosts/{host_id}/geo/lift                      409  unn fffff ff+ fnnf+
+  POST   /hosts/{host_id}/signatures                    409  unn fffff ff+ fnnf+
+  GET    /signatures                                    200  uff fffff ff+ ffff+
+  POST   /signatures/{signature_id}/sign                404  uff fffff ff+ ffff+
+  POST   /signatures/{signature_id}/reject              404  uff fffff ff+ ffff+
+  GET    /signing-keys                                  200  uff fffff ff+ ffff+
+  PATCH  /signing-keys                                  200  uff fffff ff+ ffff+
   GET    /regions                                       200  uff fffff ff+ ffff+
   POST   /regions                                       201  uff fffff ff+ ffff+
   DELETE /regions/{region}                              204  uff fffff ff+ ffff+
@@ -302,6 +324,8 @@ describeOnEachStore("every route, for every kind of caller", (store) => {
     await hub.ok("DELETE", project.at(`sandboxes/${sandbox.id}`))
     fixed = {
       sandbox_id: sandbox.id,
+      host_id: (await hub.ok("POST", "/hosts", { org_id: hub.org.id, name: "box" })).id,
+      signature_id: sandbox.id,
       org_id: hub.org.id,
       project_id: project.id,
       instance_id: project.instance_id,
@@ -389,6 +413,14 @@ describeOnEachStore("every route, for every kind of caller", (store) => {
     "POST O/move": () => ({}),
     "POST O/recover": () => ({}),
     "POST /regions": newRegion,
+    "POST /hosts": () => ({ org_id: hub.org.id, name: unique("h") }),
+    "PATCH /hosts/{host_id}": () => ({ locale: "de" }),
+    "POST /hosts/{host_id}/desired/diff": () => ({}),
+    "PATCH /hosts/{host_id}/geo": () => ({ allowed_countries: null }),
+    "POST /hosts/{host_id}/signatures": () => ({ kind: "drift" }),
+    "POST /signatures/{signature_id}/sign": () => ({
+      signature: "-----BEGIN SSH SIGNATURE-----\nAAAA\n-----END SSH SIGNATURE-----",
+    }),
     "POST P/snapshots/restore": () => ({ snapshot_id: "x" }),
     "POST O/transfer": () => ({ org_id: hub.org.id }),
     "POST P/fork": async () => ({ name: "x", slug: (await hub.ok("GET", project.path)).slug }),
@@ -443,7 +475,7 @@ describeOnEachStore("every route, for every kind of caller", (store) => {
       const ids = { ...made }
       // Only the last id stays the victim's. A queue's name is none, since every project has every queue.
       if (who === "mixer")
-        for (const name of names.slice(0, template.includes("/queues/") ? 0 : -1)) ids[name] = other[name]
+        for (const name of names.slice(0, template.includes("/queues/") ? 0 : -1)) ids[name] = other[name] ?? ids[name]
       const { email, password } = caller
       const token =
         route === "POST /auth/logout" && password !== undefined ? await hub.login({ email, password }) : caller.token

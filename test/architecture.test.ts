@@ -10,6 +10,7 @@ const mayImport = {
   api: /^(effect|@roosthub\/core)/,
   runtime: /^(?!@roosthub\/|effect$)|^@roosthub\/core\/protocol(\/\w+)?$/,
   web: /^(?!@roosthub\/|node:)|^@roosthub\/(api|core\/model|core\/protocol(\/functions)?)$/,
+  agent: /^(effect|node:|@roosthub\/(core|adapters\/))/,
   presets: /^(effect|node:|@effect\/platform-node\/|@roosthub\/(?!cli))/,
   cli: /^(effect|node:|@effect\/platform-node\/|@roosthub\/(presets|api|core\/model|core\/protocol(\/functions)?)$)/,
 }

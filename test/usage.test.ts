@@ -151,7 +151,7 @@ it("has a retention for every table that is not bounded by what people make", as
   const bounded =
     `roost_migrations arrivals settings users identities orgs org_members plans templates instances projects project_members
     hubs regions region_slugs domains secrets secret_grants backups backup_policies webhooks notices certificates alarms
-    sandbox_templates billing_accounts outside_orgs`.split(/\s+/)
+    sandbox_templates billing_accounts outside_orgs hosts`.split(/\s+/)
   const tables = (await sqlite.sql(hub, "select name from sqlite_schema where type = 'table'")).split("\n")
   expect(new Set(tables)).toEqual(new Set([...bounded, ...retentions(usageDefaults).map(({ table }) => table)]))
 })

@@ -11,6 +11,7 @@ import { db } from "./commands/db.ts"
 import { domains } from "./commands/domains.ts"
 import { functions } from "./commands/functions.ts"
 import { gen } from "./commands/gen.ts"
+import { hosts } from "./commands/hosts.ts"
 import { hubs } from "./commands/hubs.ts"
 import { instances } from "./commands/instances.ts"
 import { keys } from "./commands/keys.ts"
@@ -27,6 +28,7 @@ import { regions } from "./commands/regions.ts"
 import { sandboxes } from "./commands/sandboxes.ts"
 import { sandboxTemplates } from "./commands/sandboxTemplates.ts"
 import { secrets } from "./commands/secrets.ts"
+import { sign, signatures } from "./commands/sign.ts"
 import { snapshots } from "./commands/snapshots.ts"
 import { templates } from "./commands/templates.ts"
 import { triggers } from "./commands/triggers.ts"
@@ -72,18 +74,22 @@ const apiTasks = [
   instances,
   hubs,
   regions,
+  hosts,
+  sign,
+  signatures,
   users,
 ] as const
 
 /** The commands that bring a whole hub's code along. Loading it would nearly double the time that the others take. */
 const loadHubCommands = async () => {
-  const [{ serve }, { dev }, { admin }, { doctor }] = await Promise.all([
+  const [{ serve }, { dev }, { agent }, { admin }, { doctor }] = await Promise.all([
     import("./serve.ts"),
     import("./dev.ts"),
+    import("./agent.ts"),
     import("./commands/admin.ts"),
     import("./commands/doctor.ts"),
   ])
-  return { servers: [serve, dev], hubTasks: [admin, doctor] }
+  return { servers: [serve, dev, agent], hubTasks: [admin, doctor] }
 }
 
 const { servers, hubTasks } = apiTasks.some(({ name }) => name === process.argv[2])

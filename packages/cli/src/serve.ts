@@ -4,6 +4,7 @@ import { Command } from "effect/cli"
 import { clusterFlags } from "./clusterFlags.ts"
 import { choice, onOff, optionalChoice, optionalText, text, whole } from "./flags.ts"
 import { countBuffersWithHeap, shrinkHeap } from "./heap.ts"
+import { hostFlags } from "./hostFlags.ts"
 import { httpsFlags } from "./httpsFlags.ts"
 import {
   cloudflare,
@@ -44,6 +45,7 @@ export const serveFlags = {
     "open",
   ]),
   ...saasFlags,
+  ...hostFlags,
   dnsServers: optionalText("dns-servers", "The name servers that check TXT records; the system's by default"),
   ...orchestratorFlags,
   pocketbasePath: optionalText("pocketbase-path", "The PocketBase binary, if it is not on the PATH"),

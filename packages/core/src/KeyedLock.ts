@@ -4,6 +4,10 @@ import { Effect, type Scope, Semaphore } from "effect"
 export class KeyedLock {
   private readonly locks = new Map<string, { readonly semaphore: Semaphore.Semaphore; users: number }>()
 
+  isTaken(key: string): boolean {
+    return this.locks.has(key)
+  }
+
   /** Has the lock until the scope closes. */
   take(key: string): Effect.Effect<void, never, Scope.Scope> {
     const join = Effect.sync(() => {

@@ -96,3 +96,26 @@ export {
   SandboxTemplate,
   WorkspacePath,
 } from "./sandboxes/SandboxTemplate.ts"
+export { type Action, describeAction, parseBlob, signatureNamespace, type SignedBlob } from "./hosts/Action.ts"
+export type { HostChange } from "./hosts/changes.ts"
+export {
+  Countries,
+  GivenSignature,
+  Host,
+  HostChanges,
+  HostId,
+  InvitedHost,
+  ListedHost,
+  Locale,
+  NewHost,
+  NewSignatureRequest,
+  PastReport,
+  SignatureId,
+  SignatureRequest,
+  SignatureStatus,
+  SigningKeyChanges,
+  StateDiff,
+  StateEdit,
+} from "./hosts/Host.ts"
+export { type DrivePolicy, HostState, PublicKey, SigningKeys } from "./hosts/HostState.ts"
+export { HostReport, InstanceReport } from "./hosts/Report.ts"

@@ -4,12 +4,13 @@ import * as NodeCrypto from "@effect/platform-node/NodeCrypto"
 import * as NodeHttpClient from "@effect/platform-node/NodeHttpClient"
 import * as NodeHttpServer from "@effect/platform-node/NodeHttpServer"
 import { hubApp } from "@roosthub/api/server"
-import { Certificates, Cluster, Federation, HubAddress, News } from "@roosthub/core"
+import { Certificates, Cluster, Federation, HostTunnels, HubAddress, News } from "@roosthub/core"
 import { ProxyServer } from "@roosthub/proxy"
 import { dashboardFolder } from "@roosthub/web"
 import { Effect, Layer, type Redacted, Scope } from "effect"
 import { type AdminOptions, announce, describeCluster, describeHello, describeOffer, ensureOwner } from "./firstRun.ts"
 import { withMetrics } from "./metricsEndpoint.ts"
+import { withTunnels } from "./tunnelEndpoint.ts"
 
 export const platform = Layer.mergeAll(
   NodeCrypto.layer,
@@ -69,7 +70,9 @@ export const serving = ({
       // In the layer's own scope a request would be the latest entry, and so be interrupted before the drain.
       const requests = yield* Scope.fork(yield* Effect.scope)
       const listener = yield* NodeHttpServer.makeHandler(yield* hubApp(dashboardFolder), { scope: requests })
-      yield* (yield* ProxyServer).serve(yield* withMetrics(metricsToken, listener))
+      // After the drain, which requests through the tunnels get too.
+      yield* Effect.addFinalizer(() => HostTunnels.use(({ closeAll }) => closeAll))
+      yield* (yield* ProxyServer).serve(yield* withMetrics(metricsToken, yield* withTunnels(listener)))
       yield* (yield* Certificates).maintain
       yield* Effect.addFinalizer(() => News.use(({ close }) => close))
       yield* announce(yield* describeCluster(hasOwnBlobs), yield* describeOffer(hasPlans), aboutOwner, aboutHello)

@@ -6,6 +6,7 @@ import {
   type CoreOptions,
   coreServices,
   defaultMetricsMaxProjects,
+  type Firewall,
   type IdentityProvider,
   IdentityProviders,
   Mailer,
@@ -56,6 +57,8 @@ export interface SelfHostedOptions<StoreError, OrchestratorError, MailerError>
   readonly outsideTokens?: Layer.Layer<OutsideTokens, StartupError> | undefined
   /** Off by default. */
   readonly billing?: Layer.Layer<Billing, StartupError> | undefined
+  /** Where hosts' geo rules go. Off by default. */
+  readonly firewall?: Layer.Layer<Firewall> | undefined
   /** For sandbox templates that name no image. `roost-sandbox:local` by default. */
   readonly sandboxImage?: string | undefined
 }
@@ -93,6 +96,7 @@ export const selfHosted = <StoreError = never, OrchestratorError = never, Mailer
       identity(options),
       mailer,
       options.billing ?? Layer.empty,
+      options.firewall ?? Layer.empty,
       options.outsideTokens ?? Layer.empty,
       options.telemetry ?? Layer.empty,
       options.webhookSender ?? NodeWebhookSender.layer(),

@@ -10,6 +10,7 @@ import {
   defaultMaxHeldRequests,
   defaultMetricsMaxProjects,
   defaultReconcileSeconds,
+  hostDefaults,
   lifecycleDefaults,
   type LifecycleSettings,
   StartupError,
@@ -23,6 +24,7 @@ import { blobsFromSettings, type BlobSettings, checkedBackupSettings } from "./b
 import { builtInTemplates } from "./builtInTemplates.ts"
 import { clusterFromSettings, type ClusterSettings, parseOrigin } from "./clusterSettings.ts"
 import type { AdminOptions } from "./firstRun.ts"
+import { type FleetSettings, fleetFromSettings } from "./hostSettings.ts"
 import { defaultHttpsPort } from "./https.ts"
 import { httpsFromSettings, type HttpsSettings } from "./httpsSettings.ts"
 import { orchestratorsFromSettings } from "./orchestrators.ts"
@@ -42,6 +44,7 @@ export const settingDefaults = {
   ...lifecycleDefaults,
   ...backupDefaults,
   ...usageDefaults,
+  ...hostDefaults,
   maxHeldRequests: defaultMaxHeldRequests,
   metricsMaxProjects: defaultMetricsMaxProjects,
   maxBodyBytes: proxyDefaults.maxBodyBytes,
@@ -89,6 +92,7 @@ export interface Settings
     HttpsSettings,
     TelemetrySettings,
     SignInSettings,
+    FleetSettings,
     SaasSettings {
   /** The preset's by default. */
   readonly signup: SignupMode | undefined
@@ -157,6 +161,7 @@ export const fromSettings = (settings: Settings) =>
       return (settings.preset === "saas" ? saas : selfHosted)({
         ...(yield* saasFromSettings(settings)),
         sandboxImage: settings.sandboxImage,
+        ...(yield* fleetFromSettings(settings)),
         ...(yield* storageFromSettings(settings)),
         ...address,
         ...(yield* clusterFromSettings(settings)),

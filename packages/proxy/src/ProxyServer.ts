@@ -139,6 +139,8 @@ const make = Effect.fnUntraced(function* (options: ProxyServerOptions) {
     Certificates | ProjectMail | HubAddress | RouteTable | SandboxTable | Ways | Scope.Scope
   > {
     const countedHub: RequestListener = (request, response) => {
+      // A tunnel never ends by itself, so a drain does not wait for it.
+      if (isTunnelRequest(request)) return hub(request, response)
       hubRequests++
       response.once("close", () => hubRequests--)
       hub(request, response)

@@ -10,6 +10,7 @@ import {
   type Telemetry,
   type Ways,
 } from "@roosthub/core"
+import { AgentPath } from "@roosthub/core/agent"
 import { Header } from "@roosthub/core/protocol"
 import type { IncomingMessage, RequestListener, ServerResponse } from "node:http"
 import { type Answer, errorAnswer, send } from "./answers.ts"
@@ -46,6 +47,9 @@ const healthy: Answer = {
   body: '{"status":"ok"}',
 }
 const noOptions: Answer = { status: 204, code: null, headers: {}, body: "" }
+
+/** What the hub's own host serves in a process that has no API. */
+const pathsOfProxy = new Set<string>(["/metrics", AgentPath.tunnel])
 
 const notReady = errorAnswer(503, "not_ready", "The hub is draining, or has no lease.", 1)
 const apiAlone = errorAnswer(
@@ -155,6 +159,8 @@ export const makeDispatch = (parts: Parts): Dispatch => {
       const message = `This hub does not serve the host "${target.hostname}". Its projects are under "${address.domain}".`
       return send(response, errorAnswer(404, "unknown_host", message), id)
     }
-    return ways.role === "proxy" && withoutQuery(url) !== "/metrics" ? send(response, proxyAlone, id) : toHub(incoming)
+    return ways.role === "proxy" && !pathsOfProxy.has(withoutQuery(url))
+      ? send(response, proxyAlone, id)
+      : toHub(incoming)
   }
 }

@@ -3,9 +3,11 @@
 import { Variable } from "@roosthub/core/protocol"
 import { once } from "node:events"
 import { setFlagsFromString } from "node:v8"
+import manifest from "../package.json" with { type: "json" }
 import { startInstance } from "./instance/Instance.ts"
 import { readConfig } from "./instance/InstanceConfig.ts"
 import { log } from "./instance/log.ts"
+import { startReporting } from "./instance/onHost.ts"
 import { ProjectPool } from "./instance/ProjectPool.ts"
 import { awaitAssignment } from "./instance/spare.ts"
 import { captureLibraryConsole } from "./lite/libraryConsole.ts"
@@ -24,6 +26,7 @@ const run = async (stop: AbortSignal): Promise<void> => {
   )
   const instance = await startInstance(config, pool)
   log("info", `Listening on port ${instance.port}`)
+  startReporting(variables, config.engine === "postgres" ? "lite-pg" : "lite", manifest.version)
   await stopped
   await instance.stop()
   await probe?.stop()

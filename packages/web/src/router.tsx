@@ -86,6 +86,16 @@ const routeTree = root.addChildren([
       ),
       page(
         org,
+        "hosts",
+        lazyRouteComponent(() => import("./pages/hosts/OrgHosts.tsx"), "OrgHosts"),
+      ),
+      page(
+        org,
+        "hosts/$host",
+        lazyRouteComponent(() => import("./pages/hosts/OneHost.tsx"), "OneHost"),
+      ),
+      page(
+        org,
         "usage",
         lazyRouteComponent(() => import("./pages/org/Usage.tsx"), "Usage"),
       ),
@@ -212,6 +222,11 @@ const routeTree = root.addChildren([
         admin,
         "hubs",
         lazyRouteComponent(() => import("./pages/admin/Hubs.tsx"), "Hubs"),
+      ),
+      page(
+        admin,
+        "hosts",
+        lazyRouteComponent(() => import("./pages/hosts/AllHosts.tsx"), "AllHosts"),
       ),
       page(
         admin,

@@ -24,14 +24,14 @@ const takeLock = (directory: string): DatabaseSync => {
 }
 
 /** Creates the directory, and keeps other hubs out of it until the scope closes. */
-export const lock = (directory: string): Effect.Effect<void, StartupError, Scope.Scope> =>
+export const lock = (directory: string, user = "hub"): Effect.Effect<void, StartupError, Scope.Scope> =>
   Effect.acquireRelease(
     Effect.try({
       try: () => takeLock(directory),
       catch: (error) =>
         new StartupError({
           message: messageOf(error).includes("database is locked")
-            ? `Another hub is already using the data directory ${directory}. Stop it, or choose another --data-dir.`
+            ? `Another ${user} is already using the data directory ${directory}. Stop it, or choose another --data-dir.`
             : `The data directory ${directory} cannot be used: ${messageOf(error)}`,
         }),
       // A hub that was killed a moment ago may not be quite gone.

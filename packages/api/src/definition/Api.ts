@@ -9,6 +9,7 @@ import { DomainsGroup } from "./domains.ts"
 import { EventsGroup } from "./events.ts"
 import { FunctionsGroup, TriggersGroup } from "./functions.ts"
 import { HoldsGroup } from "./holds.ts"
+import { HostsGroup, SignaturesGroup } from "./hosts.ts"
 import { HubsGroup, RegionsGroup } from "./hubs.ts"
 import { InstancesGroup } from "./instances.ts"
 import { OrgMembersGroup, ProjectMembersGroup } from "./members.ts"
@@ -41,7 +42,7 @@ export class Api extends HttpApi.make("roost")
     InstancesGroup,
   )
   .add(FunctionsGroup, TriggersGroup, QueuesGroup, WorkflowsGroup)
-  .add(SandboxesGroup, SandboxTemplatesGroup, BillingGroup)
+  .add(SandboxesGroup, SandboxTemplatesGroup, BillingGroup, HostsGroup, SignaturesGroup)
   .add(QuotasGroup, UsageGroup, AlertsGroup, EventsGroup, HubsGroup, RegionsGroup)
   .middleware(Validation)
   .prefix(apiPrefix)

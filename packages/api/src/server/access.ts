@@ -5,6 +5,7 @@ import {
   can,
   type Capability,
   Federation,
+  Hosts,
   Instances,
   Operations,
   Orgs,
@@ -16,6 +17,7 @@ import {
   Sandboxes,
 } from "@roosthub/core"
 import {
+  type HostId,
   type InstanceId,
   type MyOrg,
   type MyProject,
@@ -44,6 +46,7 @@ export const makeAccess = Effect.gen(function* () {
   const projects = yield* Projects
   const instances = yield* Instances
   const sandboxes = yield* Sandboxes
+  const hosts = yield* Hosts
   const expectVerified = yield* makeExpectVerified
   const operations = yield* Operations
 
@@ -105,6 +108,17 @@ export const makeAccess = Effect.gen(function* () {
       const instance = yield* instances.get(params.instance_id)
       const resource = yield* standing(caller, instance.org_id, instance.project_id)
       return yield* Effect.as(authorize(caller, "platform.manage", { ...resource, kind: "instance" }), instance)
+    }),
+
+    host: Effect.fnUntraced(function* (params: { readonly host_id: HostId }, capability: Capability) {
+      const caller = yield* CurrentPrincipal
+      const host = yield* hosts.get(params.host_id)
+      const { orgRole } = yield* standing(caller, host.org_id, null)
+      const allowed = authorize(caller, capability, { kind: "org", orgRole })
+      return yield* Effect.as(
+        Effect.catchTag(allowed, "NotFound", () => NotFound.of("host")),
+        host,
+      )
     }),
 
     operation: Effect.fnUntraced(function* (params: { readonly operation_id: OperationId }) {

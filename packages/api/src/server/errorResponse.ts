@@ -10,12 +10,22 @@ const statuses = {
   Forbidden: 403,
   NotFound: 404,
   Conflict: 409,
+  TooManyRequests: 429,
   Unavailable: 503,
 }
 
-/** The same for a service's refusal. */
-export const refusalResponse = (error: {
+export interface Refusal {
   readonly _tag: keyof typeof statuses
   readonly code: string
   readonly message: string
-}): HttpServerResponse.HttpServerResponse => errorResponse(statuses[error._tag], error.code, error.message)
+  readonly retry_after_seconds?: number
+}
+
+/** The same for a service's refusal. */
+export const refusalResponse = ({
+  _tag,
+  code,
+  message,
+  retry_after_seconds,
+}: Refusal): HttpServerResponse.HttpServerResponse =>
+  HttpServerResponse.jsonUnsafe({ code, message, retry_after_seconds }, { status: statuses[_tag] })

@@ -3,6 +3,7 @@ import { Cause, Effect, Layer, Schema } from "effect"
 import { HttpRouter, HttpServerResponse } from "effect/http"
 import { HttpApiBuilder } from "effect/http-api"
 import { Api, apiPrefix } from "../definition/Api.ts"
+import { agentRoutes } from "./agentRoutes.ts"
 import { authentication } from "./authentication.ts"
 import { billingWebhook } from "./billingWebhook.ts"
 import { dashboard } from "./dashboard.ts"
@@ -17,6 +18,7 @@ import { domainHandlers } from "./handlers/domains.ts"
 import { eventHandlers } from "./handlers/events.ts"
 import { functionHandlers, queueHandlers, triggerHandlers, workflowHandlers } from "./handlers/functions.ts"
 import { holdHandlers } from "./handlers/holds.ts"
+import { hostHandlers, signatureHandlers } from "./handlers/hosts.ts"
 import { hubHandlers, regionHandlers } from "./handlers/hubs.ts"
 import { instanceHandlers } from "./handlers/instances.ts"
 import { orgMemberHandlers, projectMemberHandlers } from "./handlers/members.ts"
@@ -57,6 +59,8 @@ const api = HttpApiBuilder.layer(Api, { openapiPath }).pipe(
     sandboxHandlers,
     sandboxTemplateHandlers,
     billingHandlers,
+    hostHandlers,
+    signatureHandlers,
     holdHandlers,
     quotaHandlers,
     usageHandlers,
@@ -94,7 +98,7 @@ const withRetryAfter = (response: HttpServerResponse.HttpServerResponse): HttpSe
 export const hubApp = Effect.fnUntraced(function* (dashboardFolder: string) {
   const calls = HttpRouter.add("PUT", `${callPrefix}:name`, (yield* Calls).serve)
   const router = yield* HttpRouter.toHttpEffect(
-    Layer.mergeAll(api, dashboard(dashboardFolder), root, calls, previewLink, billingWebhook),
+    Layer.mergeAll(api, dashboard(dashboardFolder), root, calls, previewLink, billingWebhook, agentRoutes),
   )
   const { coordinator } = yield* Federation
   const amongRegions = coordinator === null ? yield* makeAsCoordinator : yield* makeInRegion(coordinator)

@@ -5,6 +5,7 @@ import { changesOf, payloadOf } from "../checked.ts"
 import { connect } from "../hub/connect.ts"
 import { follow } from "../hub/follow.ts"
 import { findProject, orgParams, orgSlugs, pick, projectParams } from "../hub/lookup.ts"
+import { findHostId } from "../hub/namedHost.ts"
 import { allPages } from "../hub/pages.ts"
 import {
   argument,
@@ -56,13 +57,15 @@ const create = Command.make(
     name: argument("name", "The project's name"),
     org: orgFlag,
     region: option("region", "Where it runs, on a hub that has regions"),
+    host: option("host", "One of the org's hosts to run it on, by name or id"),
     template: option("template", "What it runs; lite by default"),
     ...settings,
     key: idempotencyKeyFlag,
   },
-  Effect.fnUntraced(function* ({ org, key, ...fields }) {
-    const payload = yield* payloadOf(NewProject, fields)
+  Effect.fnUntraced(function* ({ org, key, host, ...fields }) {
+    const given = yield* payloadOf(NewProject, fields)
     const client = yield* connect(key)
+    const payload = host === undefined ? given : { ...given, host_id: yield* findHostId(client, host, org) }
     const created = yield* client.projects.create({ params: yield* orgParams(client, org), payload })
     yield* showDone(created, `Created the project ${created.slug} at ${created.url}`)
   }),

@@ -11,6 +11,9 @@ export const alertTitles = {
   restore_test_failed: "a restore test failed",
   unarchive_failed: "its archive could not be brought back",
   disk_low: "the disk is nearly full",
+  host_stale: "a host is stale",
+  host_down: "a host is down",
+  host_backup_missed: "a host has missed a backup",
   certificate_expiring: "a certificate is expiring",
 } as const
 
@@ -20,7 +23,7 @@ export type AlertKind = typeof AlertKind.Type
 export const Alert = Schema.Struct({
   id: Schema.String,
   kind: AlertKind,
-  /** The three are `null` for an alert about the hub itself. */
+  /** The three are `null` for an alert about the hub itself, and the last two for one about a host. */
   org_id: Schema.NullOr(Schema.String),
   project_id: Schema.NullOr(Schema.String),
   project_slug: Schema.NullOr(Schema.String),

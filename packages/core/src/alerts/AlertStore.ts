@@ -31,6 +31,16 @@ export const makeAlertStore = Effect.map(SqlClient.SqlClient, (sql) => {
         where ${project_id === null ? sql`1 = 1` : sql`exists (select 1 from projects where id = ${project_id})`}
         on conflict do nothing`),
 
+    insertOfHost: (id: string, kind: AlertKind, subject: string, message: string, now: DateTime.Utc) =>
+      execute(
+        sql`insert into alerts ${sql.insert({ id, kind, subject, message, raised_at: timestamp(now), notified_at: timestamp(now) })}`,
+      ),
+
+    clearOfHost: (hostId: string, kinds: ReadonlyArray<AlertKind>, now: DateTime.Utc) =>
+      allRows(Schema.Struct({ id: Schema.String, raised_at: Column.Timestamp }))(sql`
+        update alerts set cleared_at = ${timestamp(now)}
+        where subject = ${hostId} and ${sql.in("kind", kinds)} and cleared_at is null returning id, raised_at`),
+
     findOpen: (kind: AlertKind, projectId: string | null) =>
       firstRow(AlertRow)(sql`${alerts} where subject = ${projectId ?? ""} and kind = ${kind} and cleared_at is null`),
 

@@ -70,6 +70,45 @@ const make = Effect.gen(function* () {
       yield* notify({ ...present(row), cleared_at: now }, now)
   }, committed)
 
+  /** Each audience has its own words. Call it in a transaction, and `sendNotices` after the commit. */
+  const tellOfHost = Effect.fnUntraced(function* (
+    kind: AlertKind,
+    { id, org_id }: { readonly id: string; readonly org_id: string },
+    isOver: boolean,
+    words: Readonly<Record<"operator" | "customer", { readonly subject: string; readonly body: string }>>,
+  ) {
+    const now = yield* DateTime.now
+    const [ended] = yield* store.clearOfHost(
+      id,
+      kind === "host_backup_missed" ? [kind] : ["host_stale", "host_down"],
+      now,
+    )
+    const { id: alertId, raised_at } = (isOver ? ended : undefined) ?? { id: yield* newId, raised_at: now }
+    if (!isOver) yield* store.insertOfHost(alertId, kind, id, words.operator.subject, now)
+    const alert = {
+      id: alertId,
+      kind,
+      org_id,
+      project_id: null,
+      project_slug: null,
+      raised_at,
+      cleared_at: isOver ? now : null,
+    }
+    const isMuted = (yield* store.mutedIn(org_id)).includes(kind)
+    for (const audience of isMuted ? (["operator"] as const) : (["operator", "customer"] as const)) {
+      const isOperator = audience === "operator"
+      const hooks = (yield* webhooks.list(isOperator ? null : org_id)).map((hook) => ({ webhook_id: hook.id }))
+      const { subject: text, body: message } = words[audience]
+      for (const recipient of [...(yield* store.recipients(isOperator ? null : alert, isOperator)), ...hooks])
+        yield* notices.add(recipient, {
+          type: isOver ? "alert.cleared" : "alert.raised",
+          timestamp: now,
+          text,
+          data: { ...alert, message },
+        })
+    }
+  })
+
   const list = (reader: Principal, query: AlertQuery) =>
     Effect.map(store.list(reader, query), (rows) => pageOf(rows.map(present), query, ({ id }) => id))
 
@@ -83,7 +122,7 @@ const make = Effect.gen(function* () {
     return Effect.andThen(transaction(sql, Effect.all(writes)), settingsOf(org))
   }
 
-  return { raise, clear, list, settingsOf, updateSettings }
+  return { raise, clear, tellOfHost, sendNotices: notices.send, list, settingsOf, updateSettings }
 })
 
 /** Tells the people who can mend a problem when it begins and when it ends. */

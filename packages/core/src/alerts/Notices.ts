@@ -36,7 +36,11 @@ export const makeNotices = Effect.gen(function* () {
   const busy = new Set<string>()
 
   const mail = (to: string, { type, text, data }: AlertEvent): Effect.Effect<string | null> => {
-    const body = type === "alert.cleared" ? `This is over:\n\n${data?.message ?? ""}` : (data?.message ?? "")
+    // A host's notices have words of their own for that, which may not be English.
+    const body =
+      type === "alert.cleared" && data?.kind.startsWith("host_") !== true
+        ? `This is over:\n\n${data?.message ?? ""}`
+        : (data?.message ?? "")
     return Effect.match(mailer.send({ to, subject: `[Roost] ${text}`, text: body }), {
       onSuccess: () => null,
       onFailure: ({ message }) => message,

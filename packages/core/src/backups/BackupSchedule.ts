@@ -1,6 +1,7 @@
 import { Clock, DateTime, Effect, Latch, Layer } from "effect"
 import { Alerts } from "../alerts/Alerts.ts"
 import { Cluster } from "../cluster/Cluster.ts"
+import { hostOf } from "../hosts/names.ts"
 import { logged, recurring } from "../hub/recurring.ts"
 import { isLive } from "../lifecycle/transition.ts"
 import { Operations } from "../operations/Operations.ts"
@@ -49,7 +50,7 @@ const runSchedules = Effect.gen(function* () {
   /** Starts no program and reads no file for a project that has not changed. `false` if it should be tried again soon. */
   const backUpIfChanged = Effect.fnUntraced(function* (id: ProjectId) {
     const project = yield* projects.find(id)
-    if (project === undefined || project.is_archived || project.is_deleting) return true
+    if (project === undefined || project.is_archived || project.is_deleting || hostOf(project) !== null) return true
     const latest = yield* store.findLatest(id)
     // A volume that cannot be looked at goes to the operation, which reports it.
     const stamp = yield* Effect.orElseSucceed(volumes.stamp(volumeOf(project)), () => null)
@@ -146,7 +147,7 @@ const runSchedules = Effect.gen(function* () {
       ({ id }) => id,
       (project) => {
         const since = now.epochMilliseconds - archiveMillisOf(table.findById(project.id))
-        return project.active_at.epochMilliseconds < since && isIdle(project, since)
+        return hostOf(project) === null && project.active_at.epochMilliseconds < since && isIdle(project, since)
           ? andWait(archives.archive(project))
           : Effect.void
       },

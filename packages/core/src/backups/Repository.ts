@@ -1,17 +1,13 @@
-import { Cache, DateTime, Effect, Stream, Struct } from "effect"
+import { DateTime, Effect } from "effect"
 import { Conflict } from "../Errors.ts"
 import type { ProjectId } from "../projects/Project.ts"
-import type { Entry } from "../protocol/volume.ts"
-import type { Parts } from "../volumes/partStreams.ts"
 import type { BackupId } from "./Backup.ts"
 import { makeBackupStore } from "./BackupStore.ts"
 import { manifestJson } from "./BackupWriter.ts"
-import { byDigest, chunksPrefix, manifestName, manifestsPrefix, sizeOf, type StoredChunk } from "./Manifest.ts"
-import { damaged, Vault } from "./Vault.ts"
+import { chunksPrefix, manifestName, manifestsPrefix } from "./Manifest.ts"
+import { partsOfBackup } from "./partsOfBackup.ts"
+import { Vault } from "./Vault.ts"
 
-const getsAtOnce = 8
-/** A file that has changed here and there draws on the packs of many backups in turn. */
-const cachedPacks = 12
 /** An upload that is this old was cut off by a crash. */
 const abandonedAfter = { days: 1 }
 
@@ -39,21 +35,7 @@ export const makeRepository = Effect.gen(function* () {
   /** Reads the manifest now, and the data as the stream is run. */
   const open = Effect.fnUntraced(function* (projectId: ProjectId, id: BackupId) {
     const area = yield* areaOf(projectId)
-    const { entries, chunks } = yield* manifestOf(projectId, id)
-    const stored = byDigest(chunks)
-    const plan = entries.flatMap((entry): ReadonlyArray<Entry | StoredChunk | undefined> => [
-      { ...Struct.omit(entry, ["chunks", "stamp"]), size: sizeOf(entry, stored) },
-      ...entry.chunks.map((digest) => stored.get(digest)),
-    ])
-    const packs = yield* Cache.make({ capacity: cachedPacks, lookup: area.get })
-    const fetch = Effect.fnUntraced(function* (item: (typeof plan)[number]) {
-      if (item === undefined) return yield* damaged("its manifest lacks a chunk")
-      if (!("pack" in item)) return item
-      const { digest, size, pack, offset, length } = item
-      return { digest, size, packed: (yield* Cache.get(packs, pack)).subarray(offset, offset + length) }
-    })
-    const parts: Parts = Stream.mapEffect(Stream.fromIterable(plan), fetch, { concurrency: getsAtOnce })
-    return parts
+    return yield* partsOfBackup(area, yield* manifestOf(projectId, id))
   })
 
   /** Removes the blobs that no backup of the project needs. Run it in an operation, so that no backup is being taken. */

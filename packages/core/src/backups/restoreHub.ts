@@ -1,10 +1,11 @@
-/** Rebuilds a hub's store from the blob store, on a machine that may have none of its volumes. */
 import { DateTime, Effect, Option, type Redacted, Stream } from "effect"
 import { SqlClient } from "effect/sql"
 import { makeHubStore } from "../cluster/HubStore.ts"
 import { reaches, sitesOf } from "../cluster/Member.ts"
 import { relabel } from "../cluster/relabel.ts"
 import { StartupError } from "../Errors.ts"
+/** Rebuilds a hub's store from the blob store, on a machine that may have none of its volumes. */
+import { hostOf } from "../hosts/names.ts"
 import { makeOperationStore } from "../operations/OperationStore.ts"
 import { Orchestrators } from "../placement/Orchestrators.ts"
 import { makeProjectStore, type ProjectRow } from "../projects/ProjectStore.ts"
@@ -117,8 +118,8 @@ const settle = Effect.fnUntraced(function* (ownId: string) {
   const hubId =
     members.length > 1 ? ownId : (members[0]?.id ?? (yield* (yield* makeSettingStore).get("hub_id")) ?? ownId)
   yield* relabel({ id: hubId, region: members.find(({ id }) => id === hubId)?.region ?? null }, orchestrators, members)
-  const isInReach = ({ site }: ProjectRow): boolean =>
-    members.length <= 1 || reaches({ sites: sitesOf(orchestrators, hubId) }, site)
+  const isInReach = (project: ProjectRow): boolean =>
+    hostOf(project) === null && (members.length <= 1 || reaches({ sites: sitesOf(orchestrators, hubId) }, project.site))
   const recover = yield* makeRecover(hubId)
   const error = { code: "hub_restored", message: "The hub was restored from a backup. Begin the operation again." }
   yield* (yield* makeOperationStore).failOpen("all", error, yield* DateTime.now)

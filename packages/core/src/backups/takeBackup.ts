@@ -14,7 +14,7 @@ import { haveSameContent, type Manifest, summaryOf } from "./Manifest.ts"
 import { makeRepository } from "./Repository.ts"
 import { damaged } from "./Vault.ts"
 
-const withoutNewStamp = (part: Part): Part =>
+export const withoutNewStamp = (part: Part): Part =>
   isChunk(part) || part.is_unchanged === true ? part : Struct.omit(part, ["stamp"])
 
 /** Makes the functions that add a backup. Run them in an operation. With the same id again they do nothing. */

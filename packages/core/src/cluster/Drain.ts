@@ -1,4 +1,5 @@
 import { Effect, Layer } from "effect"
+import { hostOf } from "../hosts/names.ts"
 import { logged } from "../hub/recurring.ts"
 import { type InstanceRow, makeInstanceStore } from "../lifecycle/InstanceStore.ts"
 import { Lifecycle } from "../lifecycle/Lifecycle.ts"
@@ -40,7 +41,9 @@ const drainWhenAsked = Effect.gen(function* () {
       Effect.map((error) => (error === null || passing.has(error.code) ? [] : [`${slug}: ${error.message}`])),
     )
 
-  const clear = Effect.fnUntraced(function* ({ id }: InstanceRow) {
+  const clear = Effect.fnUntraced(function* ({ id, orchestrator }: InstanceRow) {
+    // It goes with its host's tunnel.
+    if (hostOf({ orchestrator }) !== null) return []
     const supervisor = lifecycle.find(id)
     if (!isDraining() || (supervisor !== undefined && (yield* handovers.passOn(supervisor)) !== null)) return []
     // One at a time, so that the rest follow the first to its new shared instance.

@@ -4,6 +4,7 @@ import { Audit, ofProject } from "../audit/Audit.ts"
 import { bestOf, makeBackupStore } from "../backups/BackupStore.ts"
 import { makeRepository } from "../backups/Repository.ts"
 import { Conflict, NotFound } from "../Errors.ts"
+import { hostOf } from "../hosts/names.ts"
 import { makeInstanceStore } from "../lifecycle/InstanceStore.ts"
 import { makeOperationStore } from "../operations/OperationStore.ts"
 import { makeOrgStore } from "../orgs/OrgStore.ts"
@@ -55,6 +56,7 @@ const make = Effect.gen(function* () {
   const audit = yield* Audit
 
   const isStranded = ({ site, orchestrator }: ProjectRow): boolean =>
+    hostOf({ orchestrator }) === null &&
     !cluster.roll.all().some((hub) => hub.is_live && hub.sites[orchestrator] === site)
 
   /** One that ran alone goes on serving without the store, so the end of its lease proves nothing. */

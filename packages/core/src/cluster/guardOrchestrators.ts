@@ -1,4 +1,6 @@
 import { Array as Arr, Effect, Layer } from "effect"
+import { HostOrchestrators } from "../hosts/HostOrchestrators.ts"
+import { hostOf } from "../hosts/names.ts"
 import { Orchestrators } from "../placement/Orchestrators.ts"
 import { type Call, type Orchestrator, OrchestratorError } from "../ports/Orchestrator.ts"
 import { Cluster } from "./Cluster.ts"
@@ -41,13 +43,18 @@ const guard = ({ lease, leaseEnd }: Cluster["Service"], inner: One): One => {
   }
 }
 
-/** Replaces the hub's orchestrators with ones that change nothing once its lease is over. */
+/** Replaces the hub's orchestrators with ones that change nothing once its lease is over, and adds the hosts by name. */
 export const guardOrchestrators = Layer.effect(
   Orchestrators,
   Effect.gen(function* () {
     const cluster = yield* Cluster
     const inner = yield* Orchestrators
     const all = Arr.map(inner.all, (it) => guard(cluster, it))
-    return { ...inner, all, named: (name) => all.find((it) => it.name === name) ?? inner.named(name) }
+    const hosts = yield* HostOrchestrators
+    const named = (name: string): One => {
+      const hostId = hostOf({ orchestrator: name })
+      return hostId === null ? (all.find((it) => it.name === name) ?? inner.named(name)) : hosts.of(hostId)
+    }
+    return { ...inner, all, named }
   }),
 )

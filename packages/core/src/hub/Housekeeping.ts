@@ -42,6 +42,8 @@ export const retentions = ({ usageRetentionDays, auditRetentionDays }: UsageSett
   },
   { table: "sandbox_usage", key: "org_id, start", column: "start", days: usageRetentionDays },
   { table: "sandboxes", key: "id", column: "cleared_at", days: 30 },
+  { table: "host_reports", key: "id", column: "reported_at", days: 30 },
+  { table: "signature_requests", key: "id", column: "expires_at", days: 90 },
   { table: "operations", key: "id", column: "finished_at", days: 90 },
   { table: "alerts", key: "id", column: "cleared_at", days: 90 },
   { table: "invitations", key: "id", column: "expires_at", days: 30 },

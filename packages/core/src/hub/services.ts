@@ -35,6 +35,16 @@ import { Recoveries } from "../cluster/Recoveries.ts"
 import { Domains } from "../domains/Domains.ts"
 import { Functions } from "../functions/Functions.ts"
 import { Holds } from "../holds/Holds.ts"
+import { Enrollment } from "../hosts/Enrollment.ts"
+import { GeoRules } from "../hosts/GeoRules.ts"
+import { HostBlobs } from "../hosts/HostBlobs.ts"
+import { HostOrchestrators } from "../hosts/HostOrchestrators.ts"
+import { Hosts } from "../hosts/Hosts.ts"
+import { CurrentHostSettings, hostDefaults, type HostSettings } from "../hosts/HostSettings.ts"
+import { HostSync } from "../hosts/HostSync.ts"
+import { HostTunnels } from "../hosts/HostTunnels.ts"
+import { HostWatch } from "../hosts/HostWatch.ts"
+import { Signatures } from "../hosts/Signatures.ts"
 import { Idempotency } from "../idempotency/Idempotency.ts"
 import { FirstOwner } from "../identity/FirstOwner.ts"
 import { OutsideAccounts } from "../identity/OutsideAccounts.ts"
@@ -103,6 +113,7 @@ export interface CoreOptions {
   readonly signup?: SignupMode | undefined
   readonly templates?: TemplatesOptions | undefined
   readonly sandboxes?: SandboxSettings | undefined
+  readonly hosts?: Partial<HostSettings> | undefined
   readonly plans?: FirstPlans | undefined
   readonly requirements?: Partial<Requirements> | undefined
   /** How often each customer is read from the payment provider. An hour by default. */
@@ -139,6 +150,15 @@ const teams = Layer.mergeAll(
 const sandboxes = Layer.mergeAll(Sandboxes.layer, Previews.layer, Warden.layer).pipe(
   Layer.provideMerge(Layer.merge(SandboxControl.layer, SandboxTemplates.layer)),
 )
+
+const fleet = Layer.mergeAll(
+  Hosts.layer,
+  Enrollment.layer,
+  HostSync.layer,
+  HostTunnels.layer,
+  HostWatch.layer,
+  GeoRules.layer,
+).pipe(Layer.provideMerge(Layer.merge(Signatures.layer, HostBlobs.layer)), Layer.provide(HostOrchestrators.layer))
 
 const data = Layer.mergeAll(
   BackupSchedule.layer,
@@ -199,9 +219,20 @@ const peers = Layer.mergeAll(
   Layer.provideMerge(RegionAccounts.layer),
 )
 
+const settingsOf = (options: CoreOptions): Layer.Layer<never> =>
+  Layer.mergeAll(
+    Layer.succeed(CurrentRequirements, { ...noRequirements, ...options.requirements }),
+    Layer.succeed(CurrentHostSettings, { ...hostDefaults, translations: {}, ...options.hosts }),
+    Layer.succeed(CurrentBackupSettings, { ...backupDefaults, ...options.backups }),
+    Layer.succeed(CurrentUsageSettings, { ...usageDefaults, ...options.usage }),
+    options.sandboxes === undefined ? Layer.empty : Layer.succeed(CurrentSandboxSettings, options.sandboxes),
+    options.signup === undefined ? Layer.empty : Layer.succeed(CurrentSignupMode, options.signup),
+  )
+
 /** Every service of core, wired together. What it still needs are the ports, the master key, and the hub's address and identity. */
 export const coreServices = (options: CoreOptions = {}) =>
   peers.pipe(
+    Layer.provideMerge(fleet),
     // It closes first, so that what it counts last is still written.
     Layer.provideMerge(sandboxes),
     Layer.provideMerge(Layer.mergeAll(signIn, teams, projects, Reconciliation.layer(options.reconcileSeconds))),
@@ -213,15 +244,9 @@ export const coreServices = (options: CoreOptions = {}) =>
       Layer.mergeAll(RouteTable.layer(options.routes), SandboxTable.layer, Templates.layer(options.templates)),
     ),
     Layer.provideMerge(Layer.mergeAll(Lifecycle.layer(options.lifecycle), accountServices, Access.layer)),
-    Layer.provideMerge(guardOrchestrators),
+    Layer.provideMerge(Layer.provide(guardOrchestrators, HostOrchestrators.layer)),
     Layer.provideMerge(Cluster.layer(options.lifecycle?.maxAwake ?? lifecycleDefaults.maxAwake)),
     Layer.provideMerge(Federation.layer(options.coordinator)),
     Layer.provideMerge(upgradePageLayer),
-    Layer.provideMerge(Layer.succeed(CurrentRequirements, { ...noRequirements, ...options.requirements })),
-    Layer.provide(
-      options.sandboxes === undefined ? Layer.empty : Layer.succeed(CurrentSandboxSettings, options.sandboxes),
-    ),
-    Layer.provide(Layer.succeed(CurrentBackupSettings, { ...backupDefaults, ...options.backups })),
-    Layer.provide(Layer.succeed(CurrentUsageSettings, { ...usageDefaults, ...options.usage })),
-    Layer.provide(options.signup === undefined ? Layer.empty : Layer.succeed(CurrentSignupMode, options.signup)),
+    Layer.provideMerge(settingsOf(options)),
   )

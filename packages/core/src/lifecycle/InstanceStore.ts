@@ -56,6 +56,11 @@ export const makeInstanceStore = Effect.map(SqlClient.SqlClient, (sql) => ({
   handAll: (site: string, fromId: string, toId: string) =>
     execute(sql`update instances set hub_id = ${toId}, fence = fence + 1 where hub_id = ${fromId} and site = ${site}`),
 
+  listOtherOwners: (site: string, hubId: string) =>
+    allRows(Schema.Struct({ hub_id: Schema.String }))(sql`
+      select distinct hub_id from instances
+      where id in (select instance_id from projects where orchestrator = ${site}) and hub_id <> ${hubId}`),
+
   hasAny: (hubId: string, site: string) =>
     anyRow(sql`select id from instances where hub_id = ${hubId} and site = ${site} limit 1`),
 

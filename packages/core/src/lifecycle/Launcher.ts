@@ -1,5 +1,6 @@
 import { Effect, Record } from "effect"
 import { newId } from "../fields.ts"
+import { hostOf } from "../hosts/names.ts"
 import { Orchestrators } from "../placement/Orchestrators.ts"
 import { programOn } from "../placement/programOn.ts"
 import type { LiveInstance } from "../ports/Orchestrator.ts"
@@ -49,6 +50,7 @@ export const makeLauncher = Effect.gen(function* () {
       port: template.port,
       limits: definition.limits,
       secrets: secretVariables(definition),
+      ...(hostOf(definition) !== null && { placeholders }),
       env: {
         ...telemetryVariables(telemetry, definition),
         ...Record.map(template.env, fill),

@@ -193,7 +193,7 @@ const make = Effect.fnUntraced(function* (options: Partial<LifecycleSettings>) {
     return Effect.forEach([...driven], (it) => it.until(() => !isLive(it.state)), { discard: true })
   })
 
-  const { adopt } = yield* makeAdopt(supervisors, capacity)
+  const { adopt, adoptFrom } = yield* makeAdopt(supervisors, capacity)
 
   /** Serves this hub's instances until the scope closes. If that is for the loss of its lease, it stops them. */
   const serve = Effect.gen(function* () {
@@ -209,6 +209,7 @@ const make = Effect.fnUntraced(function* (options: Partial<LifecycleSettings>) {
     forgetIfUnused,
     /** Takes over what an earlier run, or a lost hub, left behind. Run it after every `define`. */
     adopt,
+    adoptFrom,
     serve,
     /** By `diskName`. No instance starts on a disk while someone else has its lock. */
     disks,

@@ -1,6 +1,7 @@
 import { Effect, Fiber, FiberMap, Schedule } from "effect"
 import { Cluster } from "../cluster/Cluster.ts"
 import { isGone, siteOf, tagOf } from "../cluster/Member.ts"
+import { hostOf } from "../hosts/names.ts"
 import { Orchestrators } from "../placement/Orchestrators.ts"
 import type { Call, LiveInstance, Orchestrator } from "../ports/Orchestrator.ts"
 import { sandboxPrefix } from "../sandboxes/names.ts"
@@ -62,7 +63,7 @@ export const makeAdopt = Effect.fnUntraced(function* (
     const run = yield* launcher.runOf(supervisor.definition, live)
     // A request has woken it meanwhile, and that start finds the machine by itself.
     if (isLive(supervisor.state) || supervisor.starts !== starts) return
-    capacity.occupy(supervisor)
+    if (hostOf(supervisor.definition) === null) capacity.occupy(supervisor)
     supervisor.adopt(run, isUsable)
     // It may have exited before there was a supervisor to hear of it.
     if ((yield* orchestrator.status(live.id)) === undefined) supervisor.dispatch({ type: "stop" })
@@ -80,5 +81,5 @@ export const makeAdopt = Effect.fnUntraced(function* (
     }
   })
 
-  return { adopt: Effect.forEach(orchestrators.all, adoptFrom, { discard: true }) }
+  return { adoptFrom, adopt: Effect.forEach(orchestrators.all, adoptFrom, { discard: true }) }
 })

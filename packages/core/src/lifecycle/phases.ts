@@ -1,6 +1,7 @@
-/** The work of each lifecycle phase. It ends in `done`, or fails with a reason. */
 import { Effect, Fiber, Schedule, Semaphore } from "effect"
 import { Cluster } from "../cluster/Cluster.ts"
+/** The work of each lifecycle phase. It ends in `done`, or fails with a reason. */
+import { hostOf } from "../hosts/names.ts"
 import type { KeyedLock } from "../KeyedLock.ts"
 import { diskName } from "../machines/Driver.ts"
 import { Orchestrators } from "../placement/Orchestrators.ts"
@@ -51,6 +52,13 @@ export const makePhases = Effect.fnUntraced(function* (
   const start = Effect.fnUntraced(function* (supervisor: Supervisor) {
     const { unavailable_reason } = supervisor.definition.template
     if (unavailable_reason !== null) return yield* Effect.fail(`its template cannot run, because ${unavailable_reason}`)
+    // One on a host takes nothing of the hub's, and a host that is away must not hold up others' starts.
+    if (hostOf(supervisor.definition) !== null)
+      return yield* health.awaitHealthy(
+        supervisor,
+        yield* reasonOf(launcher.launch(supervisor)),
+        settings.wakeTimeoutSeconds,
+      )
     yield* Effect.timeoutOrElse(capacity.acquire(supervisor), {
       duration: settings.wakeTimeoutSeconds * 1000,
       orElse: () => Effect.fail(`the hub has its limit of ${settings.maxAwake} instances awake, and none is idle`),

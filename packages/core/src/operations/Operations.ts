@@ -5,6 +5,7 @@ import { absenceOf } from "../cluster/absence.ts"
 import { Cluster } from "../cluster/Cluster.ts"
 import { Conflict, NotFound, Unavailable } from "../Errors.ts"
 import { newId } from "../fields.ts"
+import { expectNotOnHost } from "../hosts/notOnHost.ts"
 import { makeInstanceStore } from "../lifecycle/InstanceStore.ts"
 import { pageOf, type PageRequest } from "../Page.ts"
 import type { Project, ProjectId } from "../projects/Project.ts"
@@ -84,6 +85,7 @@ const make = Effect.gen(function* () {
       if (whereabouts.some((field) => project[field] !== seen[field])) return yield* inProgress()
       if (project.is_deleting && kind !== "delete")
         return yield* new Conflict({ code: "project_deleting", message: "The project is being deleted." })
+      if (kind !== "delete") yield* expectNotOnHost(project)
       yield* expectOwn(project)
       if (!(yield* store.insert(row))) {
         const open = yield* store.findLatest(project.id)

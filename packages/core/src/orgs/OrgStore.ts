@@ -71,6 +71,7 @@ export const makeOrgStore = Effect.map(SqlClient.SqlClient, (sql) => ({
       // The data of a project that is on its way in may be in the org's volume already.
       sql`
         delete from orgs where id = ${id} and not exists (select 1 from projects where org_id = ${id})
+          and not exists (select 1 from hosts where org_id = ${id})
           and not exists (select 1 from operations where finished_at is null and target_org_id = ${id})
         returning id`,
     ),

@@ -89,7 +89,7 @@ const make = Effect.gen(function* () {
     if (yield* store.removeIfEmpty(org.id)) return yield* audit.record("org.deleted", ofOrg(org, org.slug))
     return yield* new Conflict({
       code: "org_not_empty",
-      message: `The org "${org.slug}" still has projects. Delete them first.`,
+      message: `The org "${org.slug}" still has projects or hosts. Delete them first.`,
     })
   })
 

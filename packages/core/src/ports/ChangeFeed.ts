@@ -8,6 +8,7 @@ const Used = Schema.Tuple([Schema.String, Schema.String, Schema.Int, Schema.Int,
 export const Change = Schema.Union([
   Schema.TaggedStruct("Project", { id: Schema.String }),
   Schema.TaggedStruct("Org", { id: Schema.String }),
+  Schema.TaggedStruct("Host", { id: Schema.String }),
   Schema.TaggedStruct("Sandbox", { id: Schema.String }),
   /** A user, or with `null` any, may have lost a token or a right. */
   Schema.TaggedStruct("Account", { id: Schema.NullOr(Schema.String) }),

@@ -37,6 +37,8 @@ export interface InstanceSpec {
   readonly env: Readonly<Record<string, string>>
   /** More variables, taken as they are. `env` wins over them. */
   readonly secrets: Readonly<Record<string, string>>
+  /** What core has filled in, for an orchestrator that has commands of its own. */
+  readonly placeholders?: Readonly<Record<string, string>>
 }
 
 export interface Endpoint {

@@ -50,6 +50,8 @@ export const Project = Schema.Struct({
   ...Placement.fields,
   /** The hub that owns its instance. */
   hub_id: Schema.NullOr(Schema.String),
+  /** The customer's own machine that it runs on. */
+  host_id: Schema.NullOr(Schema.String),
   is_deleting: Schema.Boolean,
   idle_timeout_seconds: Schema.Int,
   keep_alive: Schema.Boolean,
@@ -79,6 +81,8 @@ export const NewProject = Schema.Struct({
   name: Name,
   template: Schema.optionalKey(Slug),
   region: PlacementRequest.fields.region,
+  /** One of the org's hosts, in place of the hub's own machines. */
+  host_id: Schema.optionalKey(Id),
 })
 export type NewProject = typeof NewProject.Type
 

@@ -3,6 +3,7 @@ import { isOperator, type Principal } from "../access/can.ts"
 import { Cluster } from "../cluster/Cluster.ts"
 import { makeExpectBackupsAt } from "../cluster/sharedBackups.ts"
 import { Conflict, InvalidInput } from "../Errors.ts"
+import { expectNotOnHost } from "../hosts/notOnHost.ts"
 import type { UserId } from "../identity/User.ts"
 import type { Step } from "../operations/OperationKind.ts"
 import { Operations } from "../operations/Operations.ts"
@@ -61,6 +62,7 @@ const make = Effect.gen(function* () {
   })
 
   const plan = Effect.fnUntraced(function* (project: Project, changes: Partial<Place>, owner_id: UserId | null = null) {
+    yield* expectNotOnHost(project)
     const to = { ...placeOf(project), ...changes }
     const target = volumeOf({ ...to, id: project.id })
     // Before anything looks at the target, where a move that is under way has its mover.
@@ -147,6 +149,7 @@ const make = Effect.gen(function* () {
     project: Project,
     { drop_backups = false, ...request }: MoveRequest,
   ) {
+    yield* expectNotOnHost(project)
     if (Object.keys(request).length === 0)
       return yield* InvalidInput.field("orchestrator", "is required when there is no region or hub")
     if (request.region !== undefined && regionMoves.isAbroad(request.region))

@@ -20,7 +20,7 @@ import {
 import { Passive, Project, type ProjectId } from "./Project.ts"
 
 export const ProjectRow = Schema.Struct({
-  ...Struct.omit(Project.fields, ["url", "path_url", "status", "failure_reason", "hub_id"]),
+  ...Struct.omit(Project.fields, ["url", "path_url", "status", "failure_reason", "hub_id", "host_id"]),
   is_dedicated: Column.Boolean,
   is_deleting: Column.Boolean,
   keep_alive: Column.Boolean,

@@ -3,6 +3,8 @@ import { SqlClient } from "effect/sql"
 import { type Principal, roleInProject } from "../access/can.ts"
 import { InvalidInput, NotFound } from "../Errors.ts"
 import { newId } from "../fields.ts"
+import { makePlaceOnHost } from "../hosts/hostPlacement.ts"
+import { hostOf } from "../hosts/names.ts"
 import { HubAddress } from "../hub/HubAddress.ts"
 import { Lifecycle } from "../lifecycle/Lifecycle.ts"
 import type { OrgId } from "../orgs/Org.ts"
@@ -29,6 +31,7 @@ const make = Effect.gen(function* () {
   const lifecycle = yield* Lifecycle
   const volumes = yield* makeVolumes
   const choosePlacement = yield* makeChoosePlacement
+  const placeOnHost = yield* makePlaceOnHost
   const guards = yield* makeOrgGuards
   const address = yield* HubAddress
   const feed = yield* ChangeFeed
@@ -41,6 +44,7 @@ const make = Effect.gen(function* () {
       path_url: address.projectPathUrl(row.slug),
       status: row.is_archived ? "archived" : status,
       failure_reason,
+      host_id: hostOf(row),
       hub_id: lifecycle.find(row.instance_id)?.definition.hubId ?? null,
     }
   }
@@ -56,8 +60,27 @@ const make = Effect.gen(function* () {
     return yield* InvalidInput.field("template", problem, "template_unavailable")
   })
 
+  /** Its agent makes its volume. Each has an instance of its own, since a volume is what a signature is for. */
+  const createOnHost = Effect.fnUntraced(function* (
+    org_id: OrgId,
+    hostId: string,
+    input: NewProject,
+    caller: Principal | null,
+  ) {
+    if (input.region !== undefined) return yield* InvalidInput.field("region", "cannot be chosen together with a host")
+    const name = input.template ?? defaultTemplate
+    const template = { ...((yield* templates.find(name)) ?? (yield* unknownTemplate(name))), dedicated_only: true }
+    const id = ProjectId.make(yield* newId)
+    yield* guards.mayIdle(org_id, input)
+    const add = Effect.flatMap(placeOnHost(hostId, org_id, name), (place) =>
+      insert({ id, org_id, ...place }, input, template, { caller, ownerId: caller?.user.id ?? null }),
+    )
+    return present(yield* Effect.ensuring(transaction(sql, add), feed.publish({ _tag: "Project", id })))
+  })
+
   /** The caller owns the new project. `null` is the hub itself. */
   const create = Effect.fn("Projects.create")(function* (orgId: OrgId, input: NewProject, caller: Principal | null) {
+    if (input.host_id !== undefined) return yield* createOnHost(orgId, input.host_id, input, caller)
     const template = yield* usableTemplate(input.template ?? defaultTemplate)
     const id = ProjectId.make(yield* newId)
     const sharesWith = canShare(template) ? orgId : undefined

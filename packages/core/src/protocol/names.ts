@@ -44,6 +44,11 @@ export const Variable = {
   functionRanges: "ROOST_FUNCTION_RANGES",
   /** `1` in a spare: a runtime that boots without a tenant and then reads its `SpareAssignment`. */
   spare: "ROOST_SPARE",
+  /** Set by an agent to the one project that an instance has. The hub then cannot replace or remove its data. */
+  hostProject: "ROOST_HOST_PROJECT",
+  /** Where an instance on a host may send reports, and with what key. */
+  reportUrl: "ROOST_REPORT_URL",
+  reportKey: "ROOST_REPORT_KEY",
   /** A `SandboxConfig`, as JSON. */
   sandbox: "ROOST_SANDBOX",
 } as const

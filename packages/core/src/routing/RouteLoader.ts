@@ -1,6 +1,7 @@
 import { Effect, Schema } from "effect"
 import { makeDomainStore } from "../domains/DomainStore.ts"
 import { parsePattern } from "../domains/pattern.ts"
+import { hostOf } from "../hosts/names.ts"
 import { HubAddress } from "../hub/HubAddress.ts"
 import type { InstanceDefinition } from "../lifecycle/Supervisor.ts"
 import { Orchestrators } from "../placement/Orchestrators.ts"
@@ -64,6 +65,8 @@ export const makeRouteLoader = Effect.gen(function* () {
 
   /** Another of the hub's orchestrators may be able to run what this one cannot. */
   const onItsOrchestrator = (template: Template, row: RouteRow): Template => {
+    // A host has its own program for it.
+    if (hostOf(row) !== null) return { ...template, unavailable_reason: null }
     const orchestrator = orchestrators.all.find(({ name }) => name === row.orchestrator)
     const obstacle =
       template.unavailable_reason ?? (orchestrator && templates.obstacleOn(orchestrator, template)) ?? null

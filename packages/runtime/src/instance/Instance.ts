@@ -15,6 +15,7 @@ import { hubOutbox } from "./hubOutbox.ts"
 import { HubToken, projectIdOf } from "./HubToken.ts"
 import type { InstanceConfig } from "./InstanceConfig.ts"
 import { currentProject, log } from "./log.ts"
+import { expectAllowedOnHost } from "./onHost.ts"
 import { ProjectPool } from "./ProjectPool.ts"
 
 /** A server of many projects, for one hub. */
@@ -50,8 +51,12 @@ export const startInstance = async (config: InstanceConfig, pool = new ProjectPo
     sendJson(response, 200, { status: "ok", alarms: waits })
   }
 
+  const expectAllowed = (request: IncomingMessage): void =>
+    config.hostProject === undefined ? undefined : expectAllowedOnHost(request, pathOf(request), config.hostProject)
+
   const handle = async (request: IncomingMessage, response: ServerResponse): Promise<void> => {
     if (pathOf(request) === ControlPath.health) return answerHealth(request, response)
+    expectAllowed(request)
     if (request.headers[Header.control] === volumeControl) {
       const id = hub.admit(request)
       // Only an instance with a disk to itself is asked, so no other loads the code.
@@ -67,6 +72,7 @@ export const startInstance = async (config: InstanceConfig, pool = new ProjectPo
   }
 
   const handleSocket = async (request: IncomingMessage, socket: Duplex, head: Buffer): Promise<void> => {
+    expectAllowed(request)
     const { id, visit, use } = admit(request)
     return currentProject.run(id, () => serveSocket(request, socket, head, visit, use))
   }

@@ -7,6 +7,7 @@ import { readServerConfig, readWhole, type ServerConfig, type Variables } from "
 /** How an instance runs. */
 export interface InstanceConfig extends ServerConfig {
   readonly engine: EngineName
+  readonly hostProject?: string | undefined
   readonly statementSeconds: number
   readonly maxOpenProjects: number
   readonly idleSeconds: number
@@ -30,6 +31,7 @@ export const readConfig = (variables: Variables): InstanceConfig => {
   return {
     ...readServerConfig(variables),
     engine,
+    hostProject: variables[Variable.hostProject],
     functionLimits: readFunctionLimits(variables),
     maxOpenProjects: readWhole(variables, "ROOST_MAX_OPEN_PROJECTS", 1, 1_000_000, 500),
     // Postgres is slow to open and has the instance to itself, so it sleeps only with that.

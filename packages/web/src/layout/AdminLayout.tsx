@@ -1,5 +1,17 @@
 import { Outlet } from "@tanstack/react-router"
-import { Ban, Bell, BookOpen, Boxes, Building2, Gauge, Network, ScrollText, Server, Users } from "lucide-react"
+import {
+  Ban,
+  Bell,
+  BookOpen,
+  Boxes,
+  Building2,
+  Gauge,
+  HardDrive,
+  Network,
+  ScrollText,
+  Server,
+  Users,
+} from "lucide-react"
 import type { ReactNode } from "react"
 import { useEvents } from "../api/useEvents.ts"
 import { NotFound } from "../pages/NotFound.tsx"
@@ -10,6 +22,7 @@ import { type NavItem, Shell } from "./Shell.tsx"
 const nav: ReadonlyArray<NavItem> = [
   ["Instances", Server, { to: "/admin" }],
   ["Hubs", Network, { to: "/admin/hubs" }],
+  ["Hosts", HardDrive, { to: "/admin/hosts" }],
   ["Users", Users, { to: "/admin/users" }],
   ["Orgs", Building2, { to: "/admin/orgs" }],
   ["Blocklist", Ban, { to: "/admin/blocklist" }],

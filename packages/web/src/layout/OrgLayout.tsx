@@ -1,7 +1,17 @@
 import { isAtLeast, type MyOrg, OrgId } from "@roosthub/core/model"
 import { Outlet, useParams } from "@tanstack/react-router"
 import { Schema } from "effect"
-import { Bell, ChartColumn, CreditCard, KeyRound, LayoutGrid, ScrollText, Settings, Users } from "lucide-react"
+import {
+  Bell,
+  ChartColumn,
+  CreditCard,
+  HardDrive,
+  KeyRound,
+  LayoutGrid,
+  ScrollText,
+  Settings,
+  Users,
+} from "lucide-react"
 import { type ReactNode, useEffect } from "react"
 import { useRead } from "../api/queries.ts"
 import { useEvents } from "../api/useEvents.ts"
@@ -35,6 +45,7 @@ export const InOrg = ({ org, children }: { readonly org: MyOrg; readonly childre
 const navOf = ({ id, my_role }: MyOrg): ReadonlyArray<NavItem> => {
   const params = { org: id }
   const forAdmins: ReadonlyArray<NavItem> = [
+    ["Hosts", HardDrive, { to: "/orgs/$org/hosts", params }],
     ["Secrets", KeyRound, { to: "/orgs/$org/secrets", params }],
     ["Audit trail", ScrollText, { to: "/orgs/$org/audit", params }],
   ]

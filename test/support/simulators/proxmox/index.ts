@@ -52,6 +52,8 @@ export const startProxmox = async () => {
     /** The faults that have not struck yet. */
     pendingFaults: () => [...faults, ...node.taskFaults],
 
+    /** As a node that is installed anew: only the backup server has anything. Nothing may be running. */
+    loseContainers: () => [...node.guests.values()].forEach((guest) => node.remove(guest)),
     loseReply: (route) => faults.push({ route, isLost: true }),
     refuse: (route, status, message, headers) =>
       faults.push({

@@ -10,6 +10,7 @@ import { placement } from "./0008_placement.ts"
 import { hubs } from "./0009_hubs.ts"
 import { alarms } from "./0010_alarms.ts"
 import { saas } from "./0011_saas.ts"
+import { hosts } from "./0012_hosts.ts"
 
 /**
  * The hub's schema, for both databases. A released migration is never edited, and a new one goes at the end.
@@ -29,4 +30,5 @@ export const migrations: ReadonlyArray<readonly [name: string, Migration]> = Obj
   hubs,
   alarms,
   saas,
+  hosts,
 })

@@ -44,6 +44,21 @@ const TemplateChoice = (): ReactNode => {
   )
 }
 
+const HostChoice = (): ReactNode => {
+  const { id: org_id } = useOrg()
+  const { items = [] } =
+    useRead(["all hosts", org_id], (api) => api.hosts.list({ params: { org_id }, query: { limit: 1000 } })).data ?? {}
+  return (
+    items.length > 0 && (
+      <Select
+        name="host_id"
+        label="Host"
+        choices={[["", "None of the org's own"], ...items.map(({ id, name }) => [id, name] as const)]}
+      />
+    )
+  )
+}
+
 export const NewProject = (): ReactNode => {
   const { id: org_id } = useOrg()
   const regions = useRegions()
@@ -58,7 +73,12 @@ export const NewProject = (): ReactNode => {
       isWide
       submit="Create project"
       action={async (values) => {
-        const payload = { name: values.text("name"), ...values.given("template"), ...values.given("region") }
+        const payload = {
+          name: values.text("name"),
+          ...values.given("template"),
+          ...values.given("region"),
+          ...values.given("host_id"),
+        }
         const project = await change((api) => api.projects.create({ params: { org_id }, payload }))
         return (
           <>
@@ -75,6 +95,7 @@ export const NewProject = (): ReactNode => {
     >
       <Input name="name" label="Name" required />
       {regions.length > 0 && <Select name="region" label="Region" choices={[["", "Where this hub is"], ...regions]} />}
+      <HostChoice />
       <TemplateChoice />
     </FormDialog>
   )

@@ -1,4 +1,5 @@
 import { type Backup, isAtLeast } from "@roosthub/core/model"
+import { Link } from "@tanstack/react-router"
 import type { ReactNode } from "react"
 import { change, useList, useRead } from "../../api/queries.ts"
 import { bytes, moment, words } from "../../format.ts"
@@ -60,7 +61,7 @@ const Tested = ({ backup: { damage, tested_at } }: { readonly backup: Backup }):
   return tested_at === null ? <span className="text-muted">Not yet</span> : <Badge tone="good">Passed</Badge>
 }
 
-export const Backups = (): ReactNode => {
+const OnHub = (): ReactNode => {
   const { id, my_role } = useProject()
   const params = { project_id: id }
   const isBusy = useIsBusy()
@@ -100,6 +101,22 @@ export const Backups = (): ReactNode => {
       <Snapshots />
       <Policy />
       <RecentOperations />
+    </Page>
+  )
+}
+
+export const Backups = (): ReactNode => {
+  const { org_id, host_id } = useProject()
+  if (host_id === null) return <OnHub />
+  return (
+    <Page title="Backups">
+      <p>
+        The project runs on one of the org's own machines, which keeps its backups.{" "}
+        <Link to="/orgs/$org/hosts/$host" params={{ org: org_id, host: host_id }} className="link">
+          See its host
+        </Link>
+        .
+      </p>
     </Page>
   )
 }

@@ -1,8 +1,9 @@
+import { QuotaChanges } from "@roosthub/core/model"
 import { isAtLeast, type ProjectChanges } from "@roosthub/core/model"
 import { Struct } from "effect"
 import type { ReactNode } from "react"
 import { change, useRead } from "../../api/queries.ts"
-import { LimitFields, limitLabels, readLimits } from "../../parts/limits.tsx"
+import { LimitFields, readLimits } from "../../parts/limits.tsx"
 import { useProject, useIsOperator, paramsOf } from "../../scope.ts"
 import { Form, Input, TextArea, Checkbox } from "../../ui/Form.tsx"
 import { Page, Card } from "../../ui/Layout.tsx"
@@ -10,7 +11,7 @@ import { Loaded } from "../../ui/States.tsx"
 import type { Values } from "../../ui/Values.ts"
 import { DangerZone } from "./DangerZone.tsx"
 
-const limitNames = Struct.keys(Struct.omit(limitLabels, ["projects", "awake_instances", "snapshot_days"]))
+const limitNames = Struct.keys(Struct.omit(QuotaChanges.fields, ["inherit"]))
 
 const QuotaCard = (): ReactNode => {
   const params = { project_id: useProject().id }

@@ -1,0 +1,2 @@
+export * as CloudflareDns from "./CloudflareDns.ts"
+export * as CloudflareFirewall from "./CloudflareFirewall.ts"

@@ -1,1 +1,0 @@
-export * as CloudflareDns from "./CloudflareDns.ts"

@@ -1,0 +1,2 @@
+export { acceptTunnel } from "./accept.ts"
+export { type DialOptions, dialTunnel } from "./dial.ts"
