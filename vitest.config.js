@@ -4,7 +4,7 @@ import { LongestFirst } from "./test/support/LongestFirst.ts"
 export default defineConfig({
   ssr: { resolve: { conditions: ["@roosthub/source"] } },
   test: {
-    include: ["packages/*/test/**/*.test.ts", "test/**/*.test.ts"],
+    include: ["packages/*/test/**/*.test.ts", "test/**/*.test.ts", "examples/**/*.test.ts"],
     globalSetup: "test/support/globalSetup.ts",
     testTimeout: 120_000,
     hookTimeout: 120_000,

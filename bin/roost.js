@@ -1,6 +1,7 @@
 #!/usr/bin/env node
 // Plain JavaScript that runs on Node 20. Roost itself needs Node 24, which the `node` package brings along.
 import { spawn } from "node:child_process"
+import { existsSync } from "node:fs"
 import module from "node:module"
 import { fileURLToPath } from "node:url"
 
@@ -31,7 +32,8 @@ if (major > 24 || (major === 24 && minor >= 9)) {
     process.channel.unref()
   }
   module.enableCompileCache()
-  await import("@roosthub/cli/main")
+  // A checkout or an image has the packages. An install has them gathered in `dist/`.
+  await import(existsSync(new URL("../packages", import.meta.url)) ? "@roosthub/cli/main" : "../dist/main.js")
 } else {
   relaunch()
 }

@@ -19,6 +19,7 @@ import { join, keyOf, teammate } from "./support/team.ts"
  * the next caller needs, the call is one that is refused only after the caller has been let through.
  */
 const table = `
+  GET    /version                                       200  +++ +++++ +++ +++++
   GET    /auth/options                                  200  +++ +++++ +++ +++++
   POST   /auth/login                                    400  +++ +++++ +++ +++++
   POST   /auth/setup                                    400  +++ +++++ +++ +++++
@@ -117,7 +118,7 @@ const table = `
   DELETE /hosts/{host_id}/instances/{project_id}/key    404  unn fffff ff+ fnnf+
   POST   /hosts/{host_id}/desired/diff                  200  unn fffff ff+ fnnf+
   PATCH  /hosts/{host_id}/desired                       200  unn fffff ff+ fnnf+
-  POST   /hosts/{host_id}/backup                        202  unn fffff +++ fnnf+
+  POST   /hosts/{host_id}/backups                       202  unn fffff +++ fnnf+
   GET    /hosts/{host_id}/reports                       200  unn fffff +++ +nnf+
   PATCH  /hosts/{host_id}/geo                           409  unn fffff +++ fnnf+
   POST   /hosts/{host_id}/geo/lift                      409  unn fffff ff+ fnnf+

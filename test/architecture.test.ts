@@ -8,11 +8,11 @@ const mayImport = {
   adapters: /^(?!@roosthub\/(?!core))/,
   proxy: /^(effect|node:|undici$|@roosthub\/core)/,
   api: /^(effect|@roosthub\/core)/,
-  runtime: /^(?!@roosthub\/|effect$)|^@roosthub\/core\/protocol(\/\w+)?$/,
-  web: /^(?!@roosthub\/|node:)|^@roosthub\/(api|core\/model|core\/protocol(\/functions)?)$/,
+  runtime: /^(?!@roosthub\/|effect$)|^@roosthub\/core\/(internal\/)?protocol(\/\w+)?$/,
+  web: /^(?!@roosthub\/|node:)|^@roosthub\/(api|core\/model|core\/protocol|core\/internal\/protocol\/functions)$/,
   agent: /^(effect|node:|@roosthub\/(core|adapters\/))/,
   presets: /^(effect|node:|@effect\/platform-node\/|@roosthub\/(?!cli))/,
-  cli: /^(effect|node:|@effect\/platform-node\/|@roosthub\/(presets|api|core\/model|core\/protocol(\/functions)?)$)/,
+  cli: /^(effect|node:|@effect\/platform-node\/|@roosthub\/(presets(\/internal)?|api|core\/model|core\/protocol|core\/internal\/protocol\/functions)$)/,
 }
 
 const importsOf = (pattern) =>
@@ -55,7 +55,7 @@ describe.each(Object.entries(mayImport))("%s", (name, rule) => {
 })
 
 it("keeps each adapter apart from the others", () => {
-  const folders = globSync("packages/adapters/src/**/index.ts", { cwd: repository }).map(dirname)
+  const folders = globSync("packages/adapters/src/**/{index,firewall}.ts", { cwd: repository }).map(dirname)
   expect(folders.length).toBeGreaterThan(3)
   for (const folder of folders)
     expect(importsOf(`${folder}/**/*.ts`).filter(isRelative).filter(leaves(folder))).toEqual([])
@@ -63,5 +63,7 @@ it("keeps each adapter apart from the others", () => {
 
 it("keeps the server out of the API's definition and client, which a browser loads", () => {
   const loaded = importsOf("packages/api/src/{*,definition/*}.ts").filter(({ isType }) => !isType)
-  expect(loaded.filter(({ specifier }) => specifier === "@roosthub/core" || specifier.includes("server/"))).toEqual([])
+  expect(
+    loaded.filter(({ specifier }) => /^@roosthub\/core(\/internal)?$/.test(specifier) || specifier.includes("server/")),
+  ).toEqual([])
 })

@@ -254,7 +254,7 @@ describe("a hub that reconciles often, and asks for a verified address and a car
   it("lets a person add a project once they have both", async () => {
     const user = await hub.newUser()
     const add = (path) => hub.api("POST", path, { name: "mine" }, user.token)
-    expect((await add("/orgs")).json.code).toBe("email_unverified")
+    expect((await add("/orgs")).json.code).toBe("email_not_verified")
     const offset = hub.command.output.length
     await hub.ok("POST", "/auth/magic-link", { email: user.email }, null)
     await hub.ok(

@@ -11,11 +11,13 @@ import { afterAll, beforeAll, describe, expect, inject, it, onTestFinished } fro
 import { canRunDocker, images, startDocker } from "../bench/support/docker.ts"
 import { Cluster } from "./support/cluster.ts"
 import { Dashboard, hasChromium, launchChromium } from "./support/Dashboard.ts"
+import { ownerOf, runExample } from "./support/examples.ts"
 import { admin, Hub, unique } from "./support/Hub.ts"
 import { Ledger } from "./support/ledger.ts"
 import { hubOn, itDoesTheMainJob } from "./support/mainJob.ts"
 import { send, until } from "./support/net.ts"
 import { createDatabase } from "./support/postgres.ts"
+import { startS3 } from "./support/s3.ts"
 import { Sandbox } from "./support/Sandbox.ts"
 import { Shell } from "./support/Shell.ts"
 import { programsOf } from "./support/simulators/Host.ts"
@@ -62,6 +64,21 @@ describe.runIf(isAvailable(canRunDocker(), "root, Docker Engine, iptables and ip
     orchestratorContract("docker", {
       newHub: Effect.sync(() => DockerOrchestrator.layer({ ...engine.options, owner: randomUUID() })),
       ...programsOf(images.runtime),
+    })
+
+    it.runIf(hasPostgres)("runs the example of a custom deployment, on Postgres and S3", async () => {
+      const s3 = await startS3()
+      onTestFinished(s3.close)
+      await using run = await runExample("custom.ts", {
+        env: { ...engine.env, ...s3.env, ROOST_DATABASE_URL: await createDatabase(inject("postgresUrl")) },
+      })
+      const ledger = await Ledger.lite(await ownerOf(run))
+      await ledger.write()
+      const backupId = await ledger.project.backUp()
+      expect([ledger.project.orchestrator, s3.keys()]).toEqual([
+        "docker",
+        expect.arrayContaining([expect.stringContaining(`manifests/${backupId}`)]),
+      ])
     })
 
     describe("a hub", () => {

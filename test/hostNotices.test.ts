@@ -13,7 +13,7 @@ it("tells the operator and the customer, each in their own words, when a host go
   const german = { "customer.down.subject": "{host} ist offline", "customer.recovered.subject": "{host} ist wieder da" }
   writeFileSync(join(shell.home, "de.json"), `\uFEFF${JSON.stringify(german)}\r\n`, "utf16le")
   const times =
-    "--host-stale-seconds 3 --host-down-seconds 5 --host-backup-grace-seconds 1 --host-backup-bytes 0".split(" ")
+    "--host-stale-seconds 3 --host-down-seconds 5 --host-backup-grace-seconds 1 --max-host-backup-bytes 0".split(" ")
   await using hub = await Hub.start({ flags: [...times, "--notice-templates", shell.home] })
   const customer = await teammate(hub, "owner")
   const hears = ({ email }, subject) => until(() => hub.command.output.includes(`Mail to ${email}: [Roost] ${subject}`))

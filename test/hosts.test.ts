@@ -1,5 +1,15 @@
 import { once } from "node:events"
-import { existsSync, globSync, mkdirSync, readFileSync, readlinkSync, renameSync, rmSync, statSync } from "node:fs"
+import {
+  cpSync,
+  existsSync,
+  globSync,
+  mkdirSync,
+  readFileSync,
+  readlinkSync,
+  renameSync,
+  rmSync,
+  statSync,
+} from "node:fs"
 import { connect, createServer } from "node:net"
 import { join } from "node:path"
 import { pipeline } from "node:stream"
@@ -9,7 +19,7 @@ import { Agent, backendTemplate, hasSshKeygen, newSigningKey } from "./support/A
 import { Cluster } from "./support/cluster.ts"
 import { Dashboard, hasChromium, launchChromium } from "./support/Dashboard.ts"
 import { Hub, roost, tempFolder } from "./support/Hub.ts"
-import { until } from "./support/net.ts"
+import { freePort, until } from "./support/net.ts"
 import { bodiesSeenBy, notesProject, signUp } from "./support/notes.ts"
 import { createDatabase } from "./support/postgres.ts"
 import { isAlive } from "./support/processes.ts"
@@ -102,7 +112,12 @@ describe.runIf(hasSshKeygen())("a hub with hosts", () => {
 
     const wrong = agent.spawn({ ROOST_RECOVERY_CODE: agent.code.replace(/^./, (first) => (first === "A" ? "B" : "A")) })
     expect([await wrong.exited, wrong.output]).toEqual([1, expect.stringContaining("The recovery code is wrong")])
-    expect((await asKey(key, "desired")).status).toBe(200)
+    const unproven = await asKey(null, "enroll", "POST", {
+      token: agent.enroll_token,
+      key_hash: "0".repeat(64),
+      proof: "a guess",
+    })
+    expect([unproven.status, (await asKey(key, "desired")).status]).toEqual([401, 200])
 
     await agent.launch({ ROOST_RECOVERY_CODE: ` ${agent.code.toLowerCase().replaceAll("-", " ")}\r` })
     const { report } = await agent.reports((host) => host.report.instances[0]?.status === "stopped")
@@ -318,6 +333,9 @@ describe.runIf(hasSshKeygen())("a hub with hosts", () => {
     renameSync(slow, join(disks, "moved"))
     agent.flags = ["--drives", join(disks, "moved")]
     await agent.launch({ ROOST_RECOVERY_CODE: agent.code })
+    await agent.reports(({ report }) => report.problems.join().includes("may have later data"))
+    await agent.stop()
+    await agent.launch({}, ["--allow-rollback"])
     const { report } = await agent.reports((host) => host.report.instances[0]?.status === "stopped")
     expect([report.drives[1].id, readFileSync(join(agent.volumeOf(project), "journal"), "utf8")]).toEqual([
       copies,
@@ -325,6 +343,44 @@ describe.runIf(hasSshKeygen())("a hub with hosts", () => {
     ])
     await agent.stop()
     rmSync(disks, { recursive: true })
+  })
+
+  it("keeps the owner's own key and latest code, and lets no replaced machine back in", async () => {
+    using owner = new Shell()
+    const own = newSigningKey(owner.home, "own")
+    await using agent = await Agent.enroll(hub, { flags: ["--signing-key", `${own.file}.pub`] })
+    const pinned = async () => (await hub.ok("GET", agent.path)).report.applied.signing_keys
+    expect((await pinned()).recovery).toBeNull()
+    await hub.ok("PATCH", `${agent.path}/desired`, { signing_keys: { daily: recovery.line, recovery: null } })
+    expect((await agent.sign(own)).status).toBe("executed")
+    const project = await backendOn(agent)
+    await project.send("/")
+    await agent.backUp()
+    await agent.stop()
+
+    const offline = roost([
+      "agent",
+      "--data-dir",
+      agent.dataDir,
+      "--hub",
+      `http://127.0.0.1:${await freePort()}`,
+      "--new-recovery-code",
+    ])
+    expect([await offline.exited, agent.identity.has_code]).toEqual([1, true])
+    await agent.launch({}, ["--new-recovery-code"])
+    const [, code] = /Recovery code: (\S+)/.exec(agent.command.output)
+    await agent.stop()
+    const former = join(agent.folder, "former")
+    cpSync(join(agent.dataDir, "identity.json"), join(former, "identity.json"))
+    await agent.lose()
+    expect(await agent.spawn({ ROOST_RECOVERY_CODE: agent.code }).exited).toBe(1)
+    await agent.launch({ ROOST_RECOVERY_CODE: code })
+    await agent.converged()
+    expect(recovery.line).toContain((await pinned()).daily)
+
+    const { enroll_token } = await hub.ok("POST", `${agent.path}/enroll-token`)
+    const stale = roost(["agent", "--data-dir", former, "--enroll-token", enroll_token])
+    expect([await stale.exited, stale.output]).toEqual([1, expect.stringContaining("out of date")])
   })
 
   it("restores from the backup server's own listing, on a simulator of Proxmox", { timeout: 240_000 }, async () => {

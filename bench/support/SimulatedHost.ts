@@ -1,5 +1,5 @@
-import { dialTunnel } from "@roosthub/adapters/tunnel/websocket"
-import { AgentPath, Desired, ReportRequest } from "@roosthub/core/agent"
+import { dialTunnel } from "@roosthub/adapters/internal/tunnel"
+import { AgentPath, Desired, ReportRequest } from "@roosthub/core/internal/agent"
 import { DateTime, Effect, Random, Schema } from "effect"
 import { hash, randomUUID } from "node:crypto"
 import { once } from "node:events"
@@ -26,13 +26,19 @@ export const simulateHost = async (port: number, token: string, signal: AbortSig
   const sync = async (): Promise<void> => {
     const { generation, state } = decodeDesired(await (await call(AgentPath.desired)).json())
     const now = DateTime.nowUnsafe()
-    const backups = Array.from({ length: 10 }, () => ({ id: randomUUID(), created_at: now }))
+    const backups = Array.from({ length: 10 }, () => ({
+      id: randomUUID(),
+      kind: "scheduled",
+      store: "hub",
+      created_at: now,
+    }))
     const volume = {
       status: "stopped",
       drive_id: null,
       bytes: 1e9,
       created_at: now,
       last_backup_at: now,
+      last_copies: [],
       backup_error: null,
       restore_test: null,
     } as const
@@ -71,7 +77,7 @@ export const simulateHost = async (port: number, token: string, signal: AbortSig
     Effect.flatMap(Random.nextBetween(100, 4000), Effect.sleep),
   )
 
-  await call(AgentPath.enroll, { token, key_hash: hash("sha256", key), wrapped_key: "" })
+  await call(AgentPath.enroll, { token, key_hash: hash("sha256", key), proof: "" })
   Effect.runFork(Effect.forever(Effect.andThen(dial, pause)), { signal })
   return { sync, isUp: (): boolean => isUp }
 }

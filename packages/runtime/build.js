@@ -35,7 +35,7 @@ const external = [
 ]
 
 // A chunk is named for its content, so those of earlier builds would pile up.
-for (const chunk of globSync("dist/chunk-*.js")) rmSync(chunk)
+for (const chunk of globSync("dist/*-????????.js")) rmSync(chunk)
 
 const programs = [
   "main",

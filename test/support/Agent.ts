@@ -28,8 +28,6 @@ export class Agent {
   static async enroll(hub, { flags = [], env = {}, hubPort = hub.port, ...fields } = {}) {
     const host = await hub.ok("POST", "/hosts", { org_id: hub.org.id, name: unique("box"), ...fields })
     const agent = Object.assign(new Agent(), host, { hub, hubPort, flags, env })
-    const templates = ["1", "2"].map((version) => ({ ...backendTemplate, version, env: { VERSION: version } }))
-    writeFileSync(agent.config, JSON.stringify({ templates }))
     await agent.launch()
     agent.code = /Recovery code: (\S+)/.exec(agent.command.output)[1]
     return agent
@@ -38,6 +36,11 @@ export class Agent {
   folder = tempFolder()
   dataDir = join(this.folder, "data")
   config = join(this.folder, "config.json")
+
+  constructor() {
+    const templates = ["1", "2"].map((version) => ({ ...backendTemplate, version, env: { VERSION: version } }))
+    writeFileSync(this.config, JSON.stringify({ templates }))
+  }
 
   get path() {
     return `/hosts/${this.id}`
@@ -51,8 +54,7 @@ export class Agent {
     const given = [
       "--hub",
       `http://127.0.0.1:${this.hubPort}`,
-      "--enroll-token",
-      this.enroll_token,
+      ...(this.enroll_token === undefined ? [] : ["--enroll-token", this.enroll_token]),
       "--data-dir",
       this.dataDir,
     ]
@@ -99,7 +101,7 @@ export class Agent {
 
   async backUp() {
     const began = new Date().toISOString()
-    await this.hub.ok("POST", `${this.path}/backup`)
+    await this.hub.ok("POST", `${this.path}/backups`)
     const isDone = (it) => it.last_backup_at >= began && it.restore_test !== null
     return (await this.reports(({ report }) => report.instances.length > 0 && report.instances.every(isDone))).report
       .instances

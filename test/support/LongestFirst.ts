@@ -2,9 +2,16 @@ import { basename } from "node:path"
 import { BaseSequencer } from "vitest/node"
 
 /** Short files that run long. Vitest would leave them to the end, with one worker idle. */
-const slow = ["operationCrashes", "chaos", "clusterFaults", "docker", "providers", "diskRecovery"].map(
-  (name) => `${name}.test.ts`,
-)
+const slow = [
+  "installs",
+  "hosts",
+  "operationCrashes",
+  "chaos",
+  "clusterFaults",
+  "docker",
+  "providers",
+  "diskRecovery",
+].map((name) => `${name}.test.ts`)
 
 export class LongestFirst extends BaseSequencer {
   async sort(files) {

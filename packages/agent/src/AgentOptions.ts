@@ -28,8 +28,8 @@ export interface AgentOptions {
   readonly newRecoveryCode?: boolean | undefined
   /** In restore mode, gives a project of which no backup is found an empty volume. */
   readonly allowEmpty?: boolean | undefined
-  /** The agent's, for its reports. */
-  readonly version: string
+  /** In restore mode, restores a project whose data drive is absent, and does not wait for the drive. */
+  readonly allowRollback?: boolean | undefined
 }
 
 export class Options extends Context.Service<Options, AgentOptions>()("@roosthub/agent/Options") {}

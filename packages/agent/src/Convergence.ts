@@ -5,9 +5,10 @@ import {
   maxInstancesOnHost,
   noKeys,
   withBenignChanges,
-} from "@roosthub/core/agent"
+} from "@roosthub/core/internal/agent"
 import type { HostState } from "@roosthub/core/model"
 import { Context, DateTime, Effect, Layer } from "effect"
+import { hasAny } from "./actions/verify.ts"
 import { Options } from "./AgentOptions.ts"
 import { makeRecovery, newVolume } from "./backups/recovery.ts"
 import { Identity } from "./identity/Identity.ts"
@@ -35,7 +36,10 @@ const make = Effect.gen(function* () {
       (signingKeys[name] === now.own_keys[name] ? null : signingKeys[name]) ?? now.applied.signing_keys[name]
     return {
       ...now,
-      own_keys: signingKeys,
+      own_keys: {
+        daily: signingKeys.daily ?? now.own_keys.daily,
+        recovery: signingKeys.recovery ?? now.own_keys.recovery,
+      },
       applied: { ...now.applied, signing_keys: { daily: pick("daily"), recovery: pick("recovery") } },
     }
   })
@@ -43,7 +47,11 @@ const make = Effect.gen(function* () {
     yield* state.update((now) =>
       isSuccessor
         ? { ...now, mode: "restore" }
-        : { ...now, mode: "running", applied: { ...now.applied, signing_keys: offeredKeys } },
+        : {
+            ...now,
+            mode: "running",
+            applied: { ...now.applied, signing_keys: hasAny(signingKeys) ? noKeys : offeredKeys },
+          },
     )
   if (state.get().mode === "running") yield* pinOwnKeys
 
@@ -82,7 +90,9 @@ const make = Effect.gen(function* () {
   const converge = Effect.fnUntraced(function* ({ state: desired, report_keys }: Desired) {
     if (state.get().mode === "restore") {
       const allowed = desired.instances.filter((it) => templateFor(templates, it) !== undefined)
-      yield* Effect.tapError(recovery.readListing(allowed), ({ message }) => Effect.sync(() => (refusals = [message])))
+      yield* Effect.tapError(recovery.readListing({ ...desired, instances: allowed }), ({ message }) =>
+        Effect.sync(() => (refusals = [message])),
+      )
       yield* pinOwnKeys
     }
     const createdAt = yield* DateTime.now

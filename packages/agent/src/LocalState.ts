@@ -1,5 +1,12 @@
 /** What the host has taken on and done. It goes by this, and not by what its hub says is so. */
-import { Delivered, emptyState, type InstanceIntent, noKeys, Outcome, VolumeReport } from "@roosthub/core/agent"
+import {
+  Delivered,
+  emptyState,
+  type InstanceIntent,
+  noKeys,
+  Outcome,
+  VolumeReport,
+} from "@roosthub/core/internal/agent"
 import { HostState, SigningKeys } from "@roosthub/core/model"
 import { Context, Effect, Layer, Record, Schema, Struct } from "effect"
 import { join } from "node:path"

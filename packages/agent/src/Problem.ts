@@ -1,4 +1,4 @@
-import { maxMessageLength } from "@roosthub/core/agent"
+import { maxMessageLength } from "@roosthub/core/internal/agent"
 import { Data } from "effect"
 
 /** What went wrong on this machine, in words that may go to the hub. */

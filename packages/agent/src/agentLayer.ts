@@ -1,4 +1,4 @@
-import { DataDir } from "@roosthub/adapters/data-dir"
+import { DataDir } from "@roosthub/adapters/internal/data-dir"
 import { StartupError } from "@roosthub/core"
 import { Layer } from "effect"
 import { type AgentOptions, Options } from "./AgentOptions.ts"

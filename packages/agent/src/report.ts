@@ -1,5 +1,5 @@
-import { agentProtocol, maxListedBackups, type VolumeReport } from "@roosthub/core/agent"
-import type { HostReport } from "@roosthub/core/model"
+import { maxListedBackups, type VolumeReport } from "@roosthub/core/internal/agent"
+import { type HostReport, versions } from "@roosthub/core/model"
 import { Array as Arr, Effect, Struct } from "effect"
 import { availableParallelism, freemem, loadavg, totalmem } from "node:os"
 import { Options } from "./AgentOptions.ts"
@@ -14,7 +14,7 @@ import { Sites } from "./storage/Sites.ts"
 
 /** Makes the function that describes the host as it is now. */
 export const makeReport = Effect.gen(function* () {
-  const { templates, version } = yield* Options
+  const { templates } = yield* Options
   const state = yield* LocalState
   const drives = yield* Drives
   const sites = yield* Sites
@@ -44,6 +44,10 @@ export const makeReport = Effect.gen(function* () {
       status: runner.isRunning(project_id) ? "running" : bytes === undefined ? "missing" : "stopped",
       bytes: bytes ?? null,
       last_backup_at: volume.copies[hubStoreId]?.at ?? null,
+      last_copies: state.get().applied.storage.flatMap(({ drive_id }) => {
+        const copy = volume.copies[drive_id]
+        return copy === undefined ? [] : { drive_id, at: copy.at }
+      }),
       backup_error: backups.errorOf(project_id),
       backups: Object.values(volume.copies)
         .flatMap((copy) => copy.backups)
@@ -52,6 +56,15 @@ export const makeReport = Effect.gen(function* () {
     }
     return report
   })
+
+  const troubleOf = ({ project_id, status, bytes }: VolumeReport): ReadonlyArray<string> => {
+    const { name, disk_bytes } = state.intentOf(project_id) ?? {}
+    if (status === "missing" && state.get().volumes[project_id]?.phase === "ready")
+      return [`"${name}": its volume is missing`]
+    return (bytes ?? 0) > (disk_bytes ?? Infinity)
+      ? [`"${name}": it is stopped, since its volume is past ${disk_bytes} bytes`]
+      : []
+  }
 
   return Effect.fnUntraced(function* (tunnel: HostReport["tunnel"]) {
     const { generation, applied, volumes } = state.get()
@@ -62,8 +75,8 @@ export const makeReport = Effect.gen(function* () {
     const report: HostReport = {
       generation,
       applied,
-      problems: Arr.take(convergence.problems(), 50).map(clipped),
-      versions: { agent: version, protocol: agentProtocol, orchestrator: sites.usual.orchestrator.name },
+      problems: Arr.take([...convergence.problems(), ...instances.flatMap(troubleOf)], 50).map(clipped),
+      versions: { agent: versions.product, protocol: versions.protocol, orchestrator: sites.usual.orchestrator.name },
       templates: templates.map((it) => Struct.pick(it, ["name", "version"])),
       cpu: { cores: availableParallelism(), load: loadavg()[0] ?? 0 },
       memory: { total_bytes: totalmem(), free_bytes: freemem() },

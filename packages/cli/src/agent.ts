@@ -1,7 +1,6 @@
-import { agentFromSettings } from "@roosthub/presets"
+import { agentFromSettings } from "@roosthub/presets/internal"
 import { Effect, Layer } from "effect"
 import { Command, Flag } from "effect/cli"
-import manifest from "../package.json" with { type: "json" }
 import { choice, optionalText, redacted, text, variable } from "./flags.ts"
 import { logFormats, loggerFor } from "./logging.ts"
 import { toggle } from "./parameters.ts"
@@ -23,6 +22,10 @@ const flags = {
   recoveryKey: optionalText("recovery-key", "A .pub file to pin as the recovery key, in place of the hub's"),
   newRecoveryCode: toggle("new-recovery-code", "Replace the recovery code, and print the new one"),
   allowEmpty: toggle("allow-empty", "In restore mode, give a project with no backup an empty volume"),
+  allowRollback: toggle(
+    "allow-rollback",
+    "In restore mode, restore a project whose data drive is absent from its backup",
+  ),
   logFormat: choice("log-format", "How the log is written; auto is pretty on a terminal, else logfmt", logFormats),
 }
 
@@ -41,9 +44,7 @@ export const agent = Command.make(
   Effect.fnUntraced(
     function* (given) {
       const runtimeImage = (yield* variable("ROOST_RUNTIME_IMAGE"))?.trim() || undefined
-      return yield* Layer.launch(
-        agentFromSettings({ ...given, runtimeImage, askRecoveryCode, showRecoveryCode, version: manifest.version }),
-      )
+      return yield* Layer.launch(agentFromSettings({ ...given, runtimeImage, askRecoveryCode, showRecoveryCode }))
     },
     (running, { logFormat }) => Effect.provide(running, loggerFor(logFormat)),
   ),

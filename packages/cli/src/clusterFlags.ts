@@ -1,4 +1,4 @@
-import { settingDefaults } from "@roosthub/presets"
+import { settingDefaults } from "@roosthub/presets/internal"
 import { choice, optionalText, whole } from "./flags.ts"
 
 export const clusterFlags = {

@@ -1,4 +1,4 @@
-import { isDeployed, maxDeployedFiles, NewDeployment } from "@roosthub/core/protocol/functions"
+import { isDeployed, maxDeployedFiles, NewDeployment } from "@roosthub/core/internal/protocol/functions"
 import { Effect } from "effect"
 import { existsSync } from "node:fs"
 import { glob, readdir } from "node:fs/promises"

@@ -1,4 +1,4 @@
-import { settingDefaults as defaults } from "@roosthub/presets"
+import { settingDefaults as defaults } from "@roosthub/presets/internal"
 import { choice, optionalText, text, whole } from "./flags.ts"
 
 export const hostFlags = {
@@ -20,10 +20,10 @@ export const hostFlags = {
     defaults.hostBackupGraceSeconds,
     0,
   ),
-  hostBackupBytes: whole(
-    "host-backup-bytes",
+  maxHostBackupBytes: whole(
+    "max-host-backup-bytes",
     "What one host may keep in the blob store",
-    defaults.hostBackupBytes,
+    defaults.maxHostBackupBytes,
     0,
     2 ** 50,
   ),

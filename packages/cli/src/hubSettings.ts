@@ -1,5 +1,5 @@
 /** The settings that `roost serve` shares with `roost admin`, and those that have a variable and no flag. */
-import { orchestratorNames, settingDefaults } from "@roosthub/presets"
+import { orchestratorNames, settingDefaults } from "@roosthub/presets/internal"
 import { Effect, type Redacted } from "effect"
 import { Flag } from "effect/cli"
 import { optionalText, redacted, text, variable } from "./flags.ts"

@@ -1,4 +1,4 @@
-import { settingDefaults as defaults } from "@roosthub/presets"
+import { settingDefaults as defaults } from "@roosthub/presets/internal"
 import { onOff, optionalText, whole } from "./flags.ts"
 
 export const saasFlags = {

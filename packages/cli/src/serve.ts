@@ -1,4 +1,5 @@
-import { fromSettings, settingDefaults as defaults, simple } from "@roosthub/presets"
+import { simple } from "@roosthub/presets"
+import { fromSettings, settingDefaults as defaults } from "@roosthub/presets/internal"
 import { Effect, Layer } from "effect"
 import { Command } from "effect/cli"
 import { clusterFlags } from "./clusterFlags.ts"

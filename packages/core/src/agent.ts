@@ -15,7 +15,6 @@ export { TokenPrefix } from "./hosts/names.ts"
 export { maxListedBackups, maxMessageLength, Outcome, VolumeReport } from "./hosts/Report.ts"
 export {
   AgentPath,
-  agentProtocol,
   BlobList,
   BlobRemoval,
   Delivered,

@@ -18,5 +18,6 @@ export const trimmedText = (maxLength: number) =>
 
 export const Name = trimmedText(100)
 
+/** @internal */
 export const intBetween = (minimum: number, maximum: number) =>
   Schema.Int.check(Schema.isBetween({ minimum, maximum }, { message: `must be from ${minimum} to ${maximum}` }))

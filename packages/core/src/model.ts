@@ -119,3 +119,4 @@ export {
 } from "./hosts/Host.ts"
 export { type DrivePolicy, HostState, PublicKey, SigningKeys } from "./hosts/HostState.ts"
 export { HostReport, InstanceReport } from "./hosts/Report.ts"
+export { Versions, versions } from "./hub/Versions.ts"

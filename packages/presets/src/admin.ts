@@ -1,17 +1,9 @@
 /** What an operator does from the hub's own shell, where no login is needed. */
 
-import { DataDir } from "@roosthub/adapters/data-dir"
+import { DataDir } from "@roosthub/adapters/internal/data-dir"
 import { ProcessOrchestrator } from "@roosthub/adapters/orchestrator/process"
-import {
-  accountServices,
-  makeHubBackups,
-  MasterKey,
-  restoreHub,
-  Vault,
-  PasswordSignIn,
-  StartupError,
-  Users,
-} from "@roosthub/core"
+import { StartupError, Users } from "@roosthub/core"
+import { accountServices, makeHubBackups, MasterKey, restoreHub, Vault, PasswordSignIn } from "@roosthub/core/internal"
 import { Email, NewPassword } from "@roosthub/core/model"
 import { Effect, Layer, Redacted } from "effect"
 import { existsSync } from "node:fs"

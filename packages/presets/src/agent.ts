@@ -1,6 +1,6 @@
 /** An agent with the runtime's templates and mover, and the way to one from the settings of `roost agent`. */
 import { agentLayer, type AgentOptions, HostTemplate } from "@roosthub/agent"
-import { PublicKey } from "@roosthub/core/model"
+import { PublicKey, versions } from "@roosthub/core/model"
 import { runtimeCommand } from "@roosthub/runtime/command"
 import { Effect, Layer, Schema, Struct } from "effect"
 import { builtInTemplates } from "./builtInTemplates.ts"
@@ -26,7 +26,13 @@ export interface AgentSettings
     Readonly<Record<OptionalText, string | undefined>>,
     Pick<
       AgentOptions,
-      "dataDir" | "enrollToken" | "askRecoveryCode" | "showRecoveryCode" | "newRecoveryCode" | "allowEmpty" | "version"
+      | "dataDir"
+      | "enrollToken"
+      | "askRecoveryCode"
+      | "showRecoveryCode"
+      | "newRecoveryCode"
+      | "allowEmpty"
+      | "allowRollback"
     > {
   readonly orchestrator: string
   /** Names of built-in ones, with commas between them. */
@@ -56,7 +62,7 @@ const builtIn = Effect.fnUntraced(function* (settings: AgentSettings, name: stri
     "health_path",
     "multi_project",
   ])
-  const template: HostTemplate = { ...fields, version: settings.version }
+  const template: HostTemplate = { ...fields, version: versions.product }
   return template
 })
 

@@ -1,5 +1,6 @@
 import { LocalBlobStore } from "@roosthub/adapters/blob/local"
-import { type BackupSettings, type BlobStore, isSchedule, type StartupError } from "@roosthub/core"
+import type { BackupSettings, BlobStore, StartupError } from "@roosthub/core"
+import { isSchedule } from "@roosthub/core/internal"
 import { Effect, type Layer } from "effect"
 import { refuse } from "./refuse.ts"
 

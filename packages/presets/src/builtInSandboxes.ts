@@ -1,4 +1,5 @@
-import { defaultSandboxImage, type SandboxSettings } from "@roosthub/core"
+import type { SandboxSettings } from "@roosthub/core"
+import { defaultSandboxImage } from "@roosthub/core/internal"
 import type { SandboxFile } from "@roosthub/core/model"
 import { imageCommands, sandboxCommand, startersFolder } from "@roosthub/runtime/command"
 import { readdirSync, readFileSync } from "node:fs"

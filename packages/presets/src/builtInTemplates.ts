@@ -1,5 +1,6 @@
 import { ProcessOrchestrator } from "@roosthub/adapters/orchestrator/process"
-import { type BuiltInTemplate, defaultRuntimeImage } from "@roosthub/core"
+import type { BuiltInTemplate } from "@roosthub/core"
+import { defaultRuntimeImage } from "@roosthub/core/internal"
 import { ControlPath, Variable } from "@roosthub/core/protocol"
 import { imageCommands, runtimeCommand } from "@roosthub/runtime/command"
 

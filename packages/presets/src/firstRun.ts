@@ -1,17 +1,14 @@
+import { HubAddress, Projects, StartupError, Users } from "@roosthub/core"
 import {
   Cluster,
   ensureHelloProject,
   FirstOwner,
-  HubAddress,
-  Projects,
-  StartupError,
-  Users,
   OutsideAccounts,
   SandboxTemplates,
   Subscriptions,
-} from "@roosthub/core"
+} from "@roosthub/core/internal"
 import { Email, NewPassword } from "@roosthub/core/model"
-import { ProxyServer } from "@roosthub/proxy"
+import { ProxyServer } from "@roosthub/proxy/internal"
 import { Console, Effect, Redacted, Schema } from "effect"
 import { Password } from "effect/crypto"
 

@@ -1,6 +1,7 @@
 /** From settings to the hub's side of hosts: liveness, notices and the firewall. */
 import { CloudflareFirewall } from "@roosthub/adapters/firewall/cloudflare"
-import { faultIn, type hostDefaults, type HostSettings, type Translations } from "@roosthub/core"
+import type { HostSettings, Translations } from "@roosthub/core"
+import { faultIn, type hostDefaults } from "@roosthub/core/internal"
 import { Locale } from "@roosthub/core/model"
 import { Effect, Redacted, Schema } from "effect"
 import { readdirSync } from "node:fs"
@@ -45,7 +46,7 @@ const firewallOf = Effect.fnUntraced(function* ({
 })
 
 export const fleetFromSettings = Effect.fnUntraced(function* (settings: FleetSettings) {
-  const { hostStaleSeconds, hostDownSeconds, hostBackupGraceSeconds, hostBackupBytes } = settings
+  const { hostStaleSeconds, hostDownSeconds, hostBackupGraceSeconds, maxHostBackupBytes } = settings
   const { signatureSeconds, noticeLocale, noticeTemplates } = settings
   if (hostDownSeconds < hostStaleSeconds)
     return yield* refuse("--host-down-seconds must be at least --host-stale-seconds.")
@@ -56,7 +57,7 @@ export const fleetFromSettings = Effect.fnUntraced(function* (settings: FleetSet
     hostStaleSeconds,
     hostDownSeconds,
     hostBackupGraceSeconds,
-    hostBackupBytes,
+    maxHostBackupBytes,
     signatureSeconds,
     noticeLocale,
     translations,

@@ -1,4 +1,4 @@
-import { prometheusText, Telemetry } from "@roosthub/core"
+import { prometheusText, Telemetry } from "@roosthub/core/internal"
 import { Effect, Redacted } from "effect"
 import { hash, timingSafeEqual } from "node:crypto"
 import type { RequestListener } from "node:http"

@@ -1,5 +1,5 @@
-import { DataDir } from "@roosthub/adapters/data-dir"
-import { differingTables, dumpStore, loadStore, schemaVersion, sumTables } from "@roosthub/core"
+import { DataDir } from "@roosthub/adapters/internal/data-dir"
+import { differingTables, dumpStore, loadStore, schemaVersion, sumTables } from "@roosthub/core/internal"
 import { Effect, Layer, Stream } from "effect"
 import { expectFile } from "./admin.ts"
 import { platform } from "./hub.ts"

@@ -1,11 +1,12 @@
-import { defaultRuntimeImage, Mover } from "@roosthub/core"
+import { Mover } from "@roosthub/core"
+import { defaultRuntimeImage } from "@roosthub/core/internal"
 import { imageCommands, moverCommand } from "@roosthub/runtime/command"
 import { Layer } from "effect"
 import { setFlagsFromString } from "node:v8"
 import { runInNewContext } from "node:vm"
 
 /** A hub that converts no tar never loads the code. */
-const tars = () => import("@roosthub/runtime/tar")
+const tars = () => import("@roosthub/runtime/internal/tar")
 
 /** Collects the young generation, in about a millisecond. V8 would wait until 64 MB of buffers are dead. */
 const makeCollect = (): (() => void) => {

@@ -1,5 +1,6 @@
 import { ProcessOrchestrator } from "@roosthub/adapters/orchestrator/process"
-import { type Orchestrator, Orchestrators, type StartupError } from "@roosthub/core"
+import type { Orchestrator, StartupError } from "@roosthub/core"
+import { Orchestrators } from "@roosthub/core/internal"
 import { runtimeCommand } from "@roosthub/runtime/command"
 import { Array as Arr, Effect, Layer } from "effect"
 import { refuse } from "./refuse.ts"

@@ -1,5 +1,6 @@
 /** From settings to billing and outside identity. A hub that has neither set loads neither library. */
-import { type Requirements, Variables } from "@roosthub/core"
+import type { Requirements } from "@roosthub/core"
+import { Variables } from "@roosthub/core/internal"
 import { Effect, Layer } from "effect"
 import { refuse } from "./refuse.ts"
 

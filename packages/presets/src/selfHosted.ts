@@ -1,23 +1,21 @@
-import { DataDir } from "@roosthub/adapters/data-dir"
 import { NodeTxtResolver } from "@roosthub/adapters/dns/node"
+import { DataDir } from "@roosthub/adapters/internal/data-dir"
 import { NodeWebhookSender } from "@roosthub/adapters/webhook/node"
 import {
   type Billing,
   type CoreOptions,
-  coreServices,
-  defaultMetricsMaxProjects,
   type Firewall,
   type IdentityProvider,
-  IdentityProviders,
   Mailer,
   type Mover,
   type OutsideTokens,
   type StartupError,
-  telemetryLayer,
   type TxtResolver,
   type WebhookSender,
 } from "@roosthub/core"
-import { ProxyServer, type ProxyServerOptions } from "@roosthub/proxy"
+import { coreServices, defaultMetricsMaxProjects, IdentityProviders, telemetryLayer } from "@roosthub/core/internal"
+import type { ProxyServerOptions } from "@roosthub/proxy"
+import { ProxyServer } from "@roosthub/proxy/internal"
 import { Layer } from "effect"
 import { builtInSandboxes } from "./builtInSandboxes.ts"
 import { builtInTemplates } from "./builtInTemplates.ts"

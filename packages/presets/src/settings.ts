@@ -1,8 +1,9 @@
 /** From the flat settings of `roost serve` to a preset. `docs/settings.md` describes each. */
 
-import { DataDir } from "@roosthub/adapters/data-dir"
 import { NodeTxtResolver } from "@roosthub/adapters/dns/node"
+import { DataDir } from "@roosthub/adapters/internal/data-dir"
 import { NodeWebhookSender } from "@roosthub/adapters/webhook/node"
+import { type LifecycleSettings, StartupError } from "@roosthub/core"
 import {
   backupDefaults,
   usageDefaults,
@@ -12,12 +13,10 @@ import {
   defaultReconcileSeconds,
   hostDefaults,
   lifecycleDefaults,
-  type LifecycleSettings,
-  StartupError,
-} from "@roosthub/core"
+} from "@roosthub/core/internal"
+import { isRange } from "@roosthub/core/internal/protocol/addresses"
 import type { SignupMode } from "@roosthub/core/model"
-import { isRange } from "@roosthub/core/protocol/addresses"
-import { isAddressRange, proxyDefaults } from "@roosthub/proxy"
+import { isAddressRange, proxyDefaults } from "@roosthub/proxy/internal"
 import { Effect, Layer, Redacted } from "effect"
 import { openAccessLog } from "./accessLog.ts"
 import { blobsFromSettings, type BlobSettings, checkedBackupSettings } from "./backupSettings.ts"

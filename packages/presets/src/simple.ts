@@ -16,7 +16,7 @@ export const simple = ({ dir = ".", host = "127.0.0.1", port = 54321, ...rest }:
   Layer.effectDiscard(
     Effect.gen(function* () {
       // Imported here, so that a hub never loads the runtime.
-      const { serveFolder } = yield* Effect.promise(() => import("@roosthub/runtime"))
+      const { serveFolder } = yield* Effect.promise(() => import("@roosthub/runtime/internal"))
       const project = yield* serveFolder({ dir, host, port, ...rest })
       const lines = [
         ...project.applied.map((name) => `Applied ${name}`),

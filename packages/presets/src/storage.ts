@@ -1,7 +1,8 @@
 import { LocalBlobStore } from "@roosthub/adapters/blob/local"
-import { DataDir } from "@roosthub/adapters/data-dir"
+import { DataDir } from "@roosthub/adapters/internal/data-dir"
 import { SqliteStore } from "@roosthub/adapters/store/sqlite"
-import { type BlobStore, claimStore, InstanceOwner, MasterKey, type StartupError, type Store } from "@roosthub/core"
+import { type BlobStore, InstanceOwner, type StartupError, type Store } from "@roosthub/core"
+import { claimStore, MasterKey } from "@roosthub/core/internal"
 import { type Config, Effect, Layer, type Redacted } from "effect"
 import { join, resolve } from "node:path"
 

@@ -1,5 +1,6 @@
-import { InstanceTelemetry, StartupError } from "@roosthub/core"
-import { type OtelSettings, readOtelSettings, type Variables } from "@roosthub/core/protocol/telemetry"
+import { StartupError } from "@roosthub/core"
+import { InstanceTelemetry } from "@roosthub/core/internal"
+import { type OtelSettings, readOtelSettings, type Variables } from "@roosthub/core/internal/protocol/telemetry"
 import { Effect, Layer, Record, Redacted } from "effect"
 
 export interface TelemetrySettings {

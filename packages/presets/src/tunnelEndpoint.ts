@@ -1,10 +1,10 @@
-import { Enrollment, HostTunnels } from "@roosthub/core"
-import { AgentPath } from "@roosthub/core/agent"
+import { Enrollment, HostTunnels } from "@roosthub/core/internal"
+import { AgentPath } from "@roosthub/core/internal/agent"
 import { Effect, FiberSet } from "effect"
 import type { IncomingMessage, RequestListener, ServerResponse } from "node:http"
 
 /** A hub with no host never loads the code. */
-const websocket = Effect.promise(() => import("@roosthub/adapters/tunnel/websocket"))
+const websocket = Effect.promise(() => import("@roosthub/adapters/internal/tunnel"))
 
 const refuse = (response: ServerResponse, status: number, code: string, message: string): void =>
   void response.writeHead(status, { "content-type": "application/json" }).end(JSON.stringify({ code, message }))

@@ -1,4 +1,4 @@
-import { originOf, type Run } from "@roosthub/core"
+import { originOf, type Run } from "@roosthub/core/internal"
 import { type buildConnector, Client } from "undici"
 import { BackendSocket } from "./BackendSocket.ts"
 import { maxHeaderBytes } from "./ProxySettings.ts"

@@ -1,4 +1,4 @@
-import { addProtocolHeaders, type Run } from "@roosthub/core"
+import { addProtocolHeaders, type Run } from "@roosthub/core/internal"
 import { STATUS_CODES } from "node:http"
 import type { Duplex } from "node:stream"
 import type { Dispatcher } from "undici"

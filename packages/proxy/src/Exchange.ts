@@ -8,7 +8,7 @@ import {
   type Telemetry,
   type Waiter,
   type Ways,
-} from "@roosthub/core"
+} from "@roosthub/core/internal"
 import type { IncomingMessage, ServerResponse } from "node:http"
 import type { Duplex } from "node:stream"
 import * as answers from "./answers.ts"
@@ -29,8 +29,8 @@ export interface ExchangeContext {
   readonly meter: Meter
   readonly telemetry: Telemetry | null
   readonly watchdog: Watchdog
-  readonly ways: Ways["Service"]
-  readonly mail: ProjectMail["Service"]
+  readonly ways: Pick<Ways["Service"], "hasLease">
+  readonly mail: Pick<ProjectMail["Service"], "accept">
   readonly upgradePage: (orgId: string) => string | null
   /** Finds the hub for a request that has turned out not to be this one's. */
   readonly reroute: (incoming: Incoming, target: ProjectTarget) => void

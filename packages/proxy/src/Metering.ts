@@ -1,4 +1,4 @@
-import type { Excess, Meter, Route } from "@roosthub/core"
+import type { Excess, Meter, Route } from "@roosthub/core/internal"
 import { isReading } from "./requestKind.ts"
 
 /** Methods that may add to a volume. */

@@ -1,6 +1,6 @@
-import { failedExit, projectLabels, type Route, type Run, type Telemetry, type Tracing } from "@roosthub/core"
+import { failedExit, projectLabels, type Route, type Run, type Telemetry, type Tracing } from "@roosthub/core/internal"
+import { formatTraceparent, parseTraceparent, type TraceParent } from "@roosthub/core/internal/protocol/telemetry"
 import { Header } from "@roosthub/core/protocol"
-import { formatTraceparent, parseTraceparent, type TraceParent } from "@roosthub/core/protocol/telemetry"
 import { Context, Exit, Option, Tracer } from "effect"
 import type { Incoming } from "./Exchange.ts"
 import type { Metering } from "./Metering.ts"

@@ -1,24 +1,24 @@
+import { HubAddress, StartupError } from "@roosthub/core"
 import {
   ProjectMail,
   Certificates,
-  HubAddress,
   RouteTable,
   SandboxTable,
   UpgradePage,
-  StartupError,
   Telemetry,
   Ways,
-} from "@roosthub/core"
+} from "@roosthub/core/internal"
 import { Context, Effect, Layer, type Scope } from "effect"
 import { once } from "node:events"
-import { createServer, type RequestListener, ServerResponse } from "node:http"
-import { type Server, Socket } from "node:net"
+import { createServer, type RequestListener } from "node:http"
+import type { Server } from "node:net"
 import { errorAnswer, send } from "./answers.ts"
 import { closeIdleConnections, rejectUnparsed } from "./clientConnections.ts"
 import { type Dispatch, isFromHub, makeDispatch } from "./dispatch.ts"
 import { maxHeaderBytes, proxyDefaults, type ProxySettings } from "./ProxySettings.ts"
 import { requestIdOf } from "./RequestHead.ts"
 import { isTunnelRequest } from "./requestKind.ts"
+import { responseToUpgrade } from "./responseToUpgrade.ts"
 import { guardPlainPort } from "./tls/plainPort.ts"
 import { TlsListener } from "./tls/TlsListener.ts"
 import { Watchdog } from "./Watchdog.ts"
@@ -81,21 +81,8 @@ const make = Effect.fnUntraced(function* (options: ProxyServerOptions) {
   server.on("checkContinue", (request, response) => dispatch(request, response, "continue"))
   server.on("clientError", rejectUnparsed)
   server.on("upgrade", (request, socket, head) => {
-    socket.on("error", () => socket.destroy())
-    if (!(socket instanceof Socket)) return void socket.destroy()
-    socket.unshift(head)
-    // The backend may decline the upgrade, and its answer then goes out like any other.
-    const response = new ServerResponse(request)
-    response.shouldKeepAlive = false
-    try {
-      response.assignSocket(socket)
-    } catch {
-      // The upgrade was pipelined behind a request that is still being answered.
-      return void socket.destroy()
-    }
-    response.once("finish", () => socket.destroySoon())
-    socket.on("drain", () => response.emit("drain"))
-    dispatch(request, response, "upgrade")
+    const response = responseToUpgrade(request, socket, head)
+    if (response !== undefined) dispatch(request, response, "upgrade")
   })
 
   const port = yield* Effect.acquireRelease(listen(server, options.host, options.port, "--port"), () =>

@@ -1,4 +1,5 @@
-import type { DomainMatch, HubAddress } from "@roosthub/core"
+import type { HubAddress } from "@roosthub/core"
+import type { DomainMatch } from "@roosthub/core/internal"
 
 /** Where a request is going, as its host and request target say. */
 export type Target =

@@ -1,4 +1,4 @@
-import type { Refusal, Route } from "@roosthub/core"
+import type { Refusal, Route } from "@roosthub/core/internal"
 import type { Duplex } from "node:stream"
 
 export interface Tracked {

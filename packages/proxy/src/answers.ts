@@ -1,5 +1,5 @@
 /** The answers that the proxy gives in a backend's place. */
-import { type Excess, type Refusal, type Route, subjectOf } from "@roosthub/core"
+import { type Excess, type Refusal, type Route, subjectOf } from "@roosthub/core/internal"
 import type { ServerResponse } from "node:http"
 import { hasBody } from "./requestKind.ts"
 

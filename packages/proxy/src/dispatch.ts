@@ -1,16 +1,16 @@
+import type { HubAddress } from "@roosthub/core"
 import {
   type ProjectMail,
   CallHeader,
   callPrefix,
-  type HubAddress,
   orgBlocked,
   sandboxStopped,
   type SandboxTable,
   type RouteTable,
   type Telemetry,
   type Ways,
-} from "@roosthub/core"
-import { AgentPath } from "@roosthub/core/agent"
+} from "@roosthub/core/internal"
+import { AgentPath } from "@roosthub/core/internal/agent"
 import { Header } from "@roosthub/core/protocol"
 import type { IncomingMessage, RequestListener, ServerResponse } from "node:http"
 import { type Answer, errorAnswer, send } from "./answers.ts"
@@ -19,7 +19,7 @@ import { makeErrands } from "./hop/errands.ts"
 import { hopHeader, hopPath, targetHeader, verifyHop } from "./hop/Hop.ts"
 import { clientOf, makePeers } from "./Peer.ts"
 import type { ProxySettings } from "./ProxySettings.ts"
-import { findAmbiguity, requestIdOf } from "./RequestHead.ts"
+import { receive } from "./receive.ts"
 import { withoutQuery } from "./requestKind.ts"
 import { type ProjectTarget, resolveTarget } from "./Target.ts"
 import { trustedProxies } from "./TrustedProxies.ts"
@@ -49,7 +49,7 @@ const healthy: Answer = {
 const noOptions: Answer = { status: 204, code: null, headers: {}, body: "" }
 
 /** What the hub's own host serves in a process that has no API. */
-const pathsOfProxy = new Set<string>(["/metrics", AgentPath.tunnel])
+const pathsOfProxy = new Set<string>(["/metrics", "/version", AgentPath.tunnel])
 
 const notReady = errorAnswer(503, "not_ready", "The hub is draining, or has no lease.", 1)
 const apiAlone = errorAnswer(
@@ -121,17 +121,9 @@ export const makeDispatch = (parts: Parts): Dispatch => {
   }
 
   return (request, response, mode) => {
-    const peer = peerOf(request.socket)
-    if (peer.isOutOfStep) return
-    const id = requestIdOf(request)
-    const ambiguity = findAmbiguity(request)
-    if (ambiguity !== undefined) {
-      peer.isOutOfStep = true
-      response.shouldKeepAlive = false
-      return send(response, errorAnswer(400, "malformed_request", ambiguity), id)
-    }
-
-    const incoming: Incoming = { id, request, response, mode, peer, hop: null }
+    const incoming = receive(request, response, mode, peerOf(request.socket))
+    if (incoming === undefined) return
+    const { id } = incoming
     const url = request.url ?? ""
     if (isFromHub(request)) return url === hopPath ? unwrap(incoming) : toHub(incoming)
     const target = resolveTarget(address, request.headers.host ?? "", url)

@@ -1,3 +1,3 @@
-export { ProxyServer, type ProxyServerOptions } from "./ProxyServer.ts"
-export { type AccessEntry, proxyDefaults, type ProxySettings } from "./ProxySettings.ts"
-export { isAddressRange } from "./TrustedProxies.ts"
+export { type ProxyServerOptions } from "./ProxyServer.ts"
+export { type AccessEntry, type ProxySettings } from "./ProxySettings.ts"
+export { type Backends, wakeOnRequest, type WakeOptions } from "./wakeOnRequest.ts"

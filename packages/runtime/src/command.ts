@@ -9,10 +9,10 @@ export const runtimeCommand: ReadonlyArray<string> = [process.execPath, youngGen
 /** The argument list that starts a mover: the server that exports and imports the projects of a volume. */
 export const moverCommand: ReadonlyArray<string> = [process.execPath, programPath("mover")]
 
-/** The argument list that starts the server inside a sandbox. */
+/** The argument list that starts the server inside a sandbox. @internal */
 export const sandboxCommand: ReadonlyArray<string> = [process.execPath, builtFile("sandbox.mjs")]
 
-/** Has a folder of starter files for each built-in sandbox template. */
+/** Has a folder of starter files for each built-in sandbox template. @internal */
 export const startersFolder: string = builtFile("starters")
 
 /** The same programs in the images that `deploy/Dockerfile` builds. */

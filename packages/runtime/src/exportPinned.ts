@@ -1,5 +1,5 @@
 /** The program that `exportInProcess` starts. It reads an `ExportRequest` and writes a volume stream. */
-import type { Part } from "@roosthub/core/protocol/transport"
+import type { Part } from "@roosthub/core/internal/protocol/transport"
 import { Directory } from "./volume/Directory.ts"
 import { readExportRequest } from "./volume/exportRequest.ts"
 import { exportVolume } from "./volume/exportVolume.ts"

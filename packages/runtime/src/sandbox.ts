@@ -1,5 +1,5 @@
 /** The first program of a sandbox. It is built as one file that needs only Node, so that any image can take it in. */
-import { type SandboxConfig, Variable } from "@roosthub/core/protocol/transport"
+import { type SandboxConfig, Variable } from "@roosthub/core/internal/protocol/transport"
 import { startSandboxServer } from "./sandbox/server.ts"
 
 const { [Variable.sandbox]: configText = "", PORT: port, HOST: host, ...env } = process.env

@@ -1,4 +1,4 @@
-import { chunkBytes, type Entry, Header, isChunk, VolumePath } from "@roosthub/core/protocol/transport"
+import { chunkBytes, type Entry, Header, isChunk, VolumePath } from "@roosthub/core/internal/protocol/transport"
 import fc from "fast-check"
 import { execFileSync, spawn } from "node:child_process"
 import { randomBytes } from "node:crypto"

@@ -1,4 +1,4 @@
-import { chunkBytes, decodeParts, encodeParts, type Part, VolumePath } from "@roosthub/core/protocol/transport"
+import { chunkBytes, decodeParts, encodeParts, type Part, VolumePath } from "@roosthub/core/internal/protocol/transport"
 import { randomBytes } from "node:crypto"
 import { once } from "node:events"
 import * as fs from "node:fs"

@@ -1,4 +1,4 @@
-import { chunkBytes, type Part } from "@roosthub/core/protocol/transport"
+import { chunkBytes, type Part } from "@roosthub/core/internal/protocol/transport"
 import fc from "fast-check"
 import { execFileSync } from "node:child_process"
 import { buffer } from "node:stream/consumers"

@@ -1,9 +1,10 @@
-/** Every destructive thing that an agent does. Only `signedActions.ts` calls it. */
-import { type InstanceIntent, newId } from "@roosthub/core/agent"
+import { type InstanceIntent, newId } from "@roosthub/core/internal/agent"
+import { VolumePath } from "@roosthub/core/internal/protocol/transport"
 import type { Action } from "@roosthub/core/model"
-import { VolumePath } from "@roosthub/core/protocol/transport"
 import { Effect, Record } from "effect"
 import { rm } from "node:fs/promises"
+/** Every destructive thing that an agent does. Only `signedActions.ts` calls it. */
+import { join } from "node:path"
 import { backupFolder, BackupStores } from "../backups/BackupStores.ts"
 import { makeRecovery } from "../backups/recovery.ts"
 import { makeTakeBackup } from "../backups/takeBackup.ts"
@@ -22,14 +23,26 @@ export const makeCarryOut = Effect.gen(function* () {
   const take = yield* makeTakeBackup
   const recovery = yield* makeRecovery
 
+  /** The drive that a volume is on, if its policy has been signed away. */
+  const detachedDriveOf = (projectId: string): string | null => {
+    const { volumes, applied } = state.get()
+    const id = volumes[projectId]?.drive_id ?? null
+    return id === sites.usual.driveId || applied.storage.some((it) => it.drive_id === id && it.role === "data")
+      ? null
+      : id
+  }
+
   const destroy = Effect.fnUntraced(function* ({ project_id: id }: InstanceIntent) {
-    // One on a drive that has been detached is out of reach, and stays as it is there.
-    const { drive_id = null } = state.get().volumes[id] ?? {}
-    const isDetached =
-      drive_id !== sites.usual.driveId && !state.get().applied.storage.some((it) => it.drive_id === drive_id)
-    const site = isDetached ? undefined : yield* sites.ofProject(id)
+    const absent = state
+      .get()
+      .applied.storage.find((it) => it.role === "backups" && drives.find(it.drive_id) === undefined)
+    if (absent !== undefined) return yield* problem(`the backups drive ${absent.drive_id} is not attached`)
+    // A drive that has been detached and taken away keeps what is on it.
+    const detached = detachedDriveOf(id)
+    const drive = detached === null ? undefined : drives.find(detached)
+    const site = detached === null ? yield* sites.ofProject(id) : drive && (yield* sites.onDrive(drive))
     // First, so that a store that is out of reach fails the action while the volume is whole.
-    for (const store of yield* stores.inUse) yield* store.removeAll(id)
+    for (const store of yield* stores.all) yield* store.removeAll(id)
     yield* runner.forget(id)
     if (site !== undefined)
       yield* Effect.andThen(site.orchestrator.remove(id), site.orchestrator.destroyVolume(site.volumeOf(id)))
@@ -51,7 +64,9 @@ export const makeCarryOut = Effect.gen(function* () {
   const restore = Effect.fnUntraced(function* (intent: InstanceIntent, backupId: string) {
     const id = intent.project_id
     const { store, manifest } = yield* findBackup(id, backupId)
-    const site = yield* Effect.catch(sites.ofProject(id), () => sites.at(sites.choose(intent) ?? sites.usual.driveId))
+    const site = yield* detachedDriveOf(id) === null
+      ? sites.ofProject(id)
+      : sites.at(sites.choose(intent) ?? sites.usual.driveId)
     const volume = state.get().volumes[id]
     const hasData =
       volume?.phase === "ready" &&
@@ -110,7 +125,9 @@ export const makeCarryOut = Effect.gen(function* () {
       const { orchestrator, volumeOf } = yield* sites.onDrive(drive)
       yield* runner.whilePaused(id, orchestrator.destroyVolume(volumeOf(id)))
     }
-    yield* Effect.tryPromise({ try: () => rm(backupFolder(drive), { recursive: true, force: true }), catch: fromCause })
+    // The second has the volumes that this machine has never known, or has forgotten.
+    for (const folder of [backupFolder(drive), join(drive.root, "orgs")])
+      yield* Effect.tryPromise({ try: () => rm(folder, { recursive: true, force: true }), catch: fromCause })
     yield* forgetCopies(driveId)
   })
 

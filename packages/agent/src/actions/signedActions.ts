@@ -1,4 +1,4 @@
-import type { Delivered, Desired, Outcome } from "@roosthub/core/agent"
+import type { Delivered, Desired, Outcome } from "@roosthub/core/internal/agent"
 import { describeAction } from "@roosthub/core/model"
 import { Effect, Record } from "effect"
 import { Identity } from "../identity/Identity.ts"

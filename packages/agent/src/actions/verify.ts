@@ -1,5 +1,5 @@
 /** Whether a signature counts. It is judged by what the host has pinned, and by nothing that comes with it. */
-import type { Delivered } from "@roosthub/core/agent"
+import type { Delivered } from "@roosthub/core/internal/agent"
 import { parseBlob, signatureNamespace, type SignedBlob, type SigningKeys } from "@roosthub/core/model"
 import { Data, Effect } from "effect"
 import { execFile } from "node:child_process"
@@ -42,6 +42,8 @@ export interface Judge {
   readonly keys: SigningKeys
   readonly nonces: Readonly<Record<string, string>>
 }
+
+export const hasAny = ({ daily, recovery }: SigningKeys): boolean => daily !== null || recovery !== null
 
 const keysFor = ({ target }: SignedBlob, { daily, recovery }: SigningKeys): ReadonlyArray<string> =>
   // A stolen daily key must not be able to lock the recovery key out.

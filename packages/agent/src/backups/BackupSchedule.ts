@@ -1,4 +1,4 @@
-import { canonical, type InstanceIntent, newId, nextTick, scheduleOn } from "@roosthub/core/agent"
+import { canonical, type InstanceIntent, newId, nextTick, scheduleOn } from "@roosthub/core/internal/agent"
 import { Context, DateTime, Effect, Layer, Record } from "effect"
 import { Runner } from "../instances/Runner.ts"
 import { LocalState, type LocalVolume } from "../LocalState.ts"
@@ -100,10 +100,11 @@ const make = Effect.gen(function* () {
 
   /** A new machine pins these, and not what the hub offers it then. */
   const lodgeKeys = Effect.fnUntraced(function* (store: BackupStore) {
-    const keys = state.get().applied.signing_keys
-    if (lodgedKeys.get(store.id) === canonical(keys)) return
-    yield* store.putKeys(keys)
-    lodgedKeys.set(store.id, canonical(keys))
+    const { applied, own_keys } = state.get()
+    const text = canonical([applied.signing_keys, own_keys])
+    if (lodgedKeys.get(store.id) === text) return
+    yield* store.putKeys(applied.signing_keys, own_keys)
+    lodgedKeys.set(store.id, text)
   })
 
   const tend = Effect.fnUntraced(function* (
@@ -114,7 +115,7 @@ const make = Effect.gen(function* () {
     const id = intent.project_id
     const jobs = inUse.map((store) => ({
       storeId: store.id,
-      work: Effect.andThen(lodgeKeys(store), take(intent, store, { kind: isAsked ? "manual" : "scheduled" })),
+      work: take(intent, store, { kind: isAsked ? "manual" : "scheduled" }),
     }))
     const all =
       sites.usual.orchestrator.snapshots === undefined
@@ -124,7 +125,8 @@ const make = Effect.gen(function* () {
     let hasWorked = false
     for (const { storeId, work } of all) {
       const volume = state.get().volumes[id]
-      if (volume?.phase !== "ready" || !(isAsked || isDue(volume, storeId, now))) continue
+      if (volume?.phase !== "ready" || !(isAsked || failures.has(`${id}/${storeId}`) || isDue(volume, storeId, now)))
+        continue
       if (yield* attempt(`${id}/${storeId}`, isAsked, work)) hasWorked = true
     }
     const { restore_test, copies } = state.get().volumes[id] ?? {}

@@ -10,16 +10,18 @@ import {
   manifestsPrefix,
   packedJson,
   partsOfBackup,
-} from "@roosthub/core/agent"
+} from "@roosthub/core/internal/agent"
 import { Id, SigningKeys } from "@roosthub/core/model"
 import { Effect, Schema, Stream } from "effect"
 import { retained } from "./retention.ts"
 
-/** What a new machine has to know of a project, beside its data. */
-const intentJson = packedJson(InstanceIntent)
+/** What a new machine has to know of a project, beside its data. `drive_id` is `null` where volumes go by default. */
+const Origin = Schema.Struct({ intent: InstanceIntent, drive_id: Schema.NullOr(Schema.String), at: Schema.Finite })
+type Origin = typeof Origin.Type
+const intentJson = packedJson(Origin)
 const intentName = "intent"
 
-const keysJson = packedJson(Schema.Struct({ keys: SigningKeys, at: Schema.Finite }))
+const keysJson = packedJson(Schema.Struct({ keys: SigningKeys, own_keys: SigningKeys, at: Schema.Finite }))
 const keysName = "signing-keys"
 
 export const makeBackupStore = Effect.fnUntraced(function* (
@@ -75,7 +77,7 @@ export const makeBackupStore = Effect.fnUntraced(function* (
   /** By the store's own listing. One that does not open is left to the hub's desired state to name. */
   const listIntents = Effect.gen(function* () {
     const keys = yield* Stream.runCollect(Stream.map(blobs.list("projects/"), ({ key }) => key.split("/")))
-    const intents: Array<InstanceIntent> = []
+    const intents: Array<Origin> = []
     for (const [, projectId, name] of keys) {
       if (name !== intentName || !Schema.is(Id)(projectId)) continue
       const bytes = yield* Effect.catchTag(
@@ -98,11 +100,14 @@ export const makeBackupStore = Effect.fnUntraced(function* (
     read: (projectId: string, manifest: Manifest) =>
       Effect.flatMap(areaOf(projectId), (area) => partsOfBackup(area, manifest)),
     removeAll: (projectId: string) => keepOnly(projectId, () => false),
-    putIntent: Effect.fnUntraced(function* (intent: InstanceIntent) {
-      yield* (yield* areaOf(intent.project_id)).put(intentName, yield* intentJson.pack(intent))
+    putIntent: Effect.fnUntraced(function* (intent: InstanceIntent, drive_id: string | null) {
+      yield* (yield* areaOf(intent.project_id)).put(
+        intentName,
+        yield* intentJson.pack({ intent, drive_id, at: Date.now() }),
+      )
     }),
-    putKeys: (keys: SigningKeys) =>
-      Effect.flatMap(keysJson.pack({ keys, at: Date.now() }), (bytes) => host.put(keysName, bytes)),
+    putKeys: (keys: SigningKeys, own_keys: SigningKeys) =>
+      Effect.flatMap(keysJson.pack({ keys, own_keys, at: Date.now() }), (bytes) => host.put(keysName, bytes)),
     getKeys: Effect.catchTag(Effect.flatMap(host.get(keysName), keysJson.unpack), "Conflict", () => Effect.undefined),
   }
 })

@@ -1,7 +1,9 @@
-import { type InstanceIntent, newId } from "@roosthub/core/agent"
+import { type InstanceIntent, newId, noKeys } from "@roosthub/core/internal/agent"
 /** How a machine comes by its volumes: new ones, and those of a machine that it replaces. */
-import { VolumePath } from "@roosthub/core/protocol/transport"
+import { VolumePath } from "@roosthub/core/internal/protocol/transport"
+import type { HostState } from "@roosthub/core/model"
 import { Array as Arr, DateTime, Effect } from "effect"
+import { hasAny } from "../actions/verify.ts"
 import { Options } from "../AgentOptions.ts"
 import { Identity } from "../identity/Identity.ts"
 import { LocalState, type LocalVolume } from "../LocalState.ts"
@@ -19,7 +21,7 @@ export const newVolume = (phase: "new" | "lost", drive_id: string | null, create
 })
 
 export const makeRecovery = Effect.gen(function* () {
-  const { allowEmpty = false, signingKeys } = yield* Options
+  const { allowEmpty = false, allowRollback = false, signingKeys = noKeys } = yield* Options
   const { offeredKeys } = yield* Identity
   const state = yield* LocalState
   const sites = yield* Sites
@@ -28,26 +30,35 @@ export const makeRecovery = Effect.gen(function* () {
   /** A hub that could withhold the old machine's keys could have its own pinned, so the new one does not go on without. */
   const formerKeys = Effect.gen(function* () {
     const found = (yield* Effect.forEach(yield* stores.all, ({ getKeys }) => getKeys)).flatMap((it) => it ?? [])
-    const keys = found.toSorted((a, b) => b.at - a.at)[0]?.keys
-    if (keys !== undefined) return keys
-    if (signingKeys?.daily) return signingKeys
-    if (allowEmpty) return offeredKeys
+    const [latest] = found.toSorted((a, b) => b.at - a.at)
+    if (latest !== undefined) return latest
+    if (hasAny(signingKeys) || allowEmpty) return { keys: hasAny(signingKeys) ? noKeys : offeredKeys, own_keys: noKeys }
     return yield* problem(
       "No backup store has anything of this host. Attach its backup drive, or start the agent with --allow-empty.",
     )
   })
 
   /** Takes on all that the stores list, and what the hub wants besides. None of it is made empty. */
-  const readListing = Effect.fnUntraced(function* (wanted: ReadonlyArray<InstanceIntent>) {
-    const signing_keys = yield* formerKeys
-    const listed = (yield* Effect.forEach(yield* stores.all, ({ listIntents }) => listIntents)).flat()
-    const instances = Arr.dedupeWith([...listed, ...wanted], (a, b) => a.project_id === b.project_id)
-    const lost = newVolume("lost", sites.usual.driveId, yield* DateTime.now)
+  const readListing = Effect.fnUntraced(function* ({ instances: wanted, storage }: HostState) {
+    const { keys: signing_keys, own_keys } = yield* formerKeys
+    const listed = (yield* Effect.forEach(yield* stores.all, ({ listIntents }) => listIntents))
+      .flat()
+      .toSorted((a, b) => b.at - a.at)
+    const all = Arr.dedupeWith(
+      [...listed, ...wanted.map((intent) => ({ intent, drive_id: null }))],
+      (a, b) => a.intent.project_id === b.intent.project_id,
+    )
+    const createdAt = yield* DateTime.now
+    const volumes = all.map(
+      ({ intent, drive_id }) =>
+        [intent.project_id, newVolume("lost", drive_id ?? sites.usual.driveId, createdAt)] as const,
+    )
     yield* state.update((now) => ({
       ...now,
       mode: "running",
-      applied: { ...now.applied, instances, signing_keys },
-      volumes: Object.fromEntries(instances.map(({ project_id }) => [project_id, lost])),
+      own_keys,
+      applied: { ...now.applied, instances: all.map(({ intent }) => intent), storage, signing_keys },
+      volumes: Object.fromEntries(volumes),
     }))
   })
 
@@ -100,19 +111,46 @@ export const makeRecovery = Effect.gen(function* () {
     )
   })
 
+  const isOn = (site: Site, projectId: string) => site.orchestrator.hasVolume(site.volumeOf(projectId))
+
+  const adopt = (site: Site, { project_id, name }: InstanceIntent) =>
+    Effect.andThen(
+      Effect.logInfo(`Found the volume of "${name}", and took it as it is`),
+      setPhase(project_id, "ready", site),
+    )
+
+  /**
+   * A drive, or an orchestrator's own storage, can outlive the data directory. The volume that the latest backup was taken
+   * from is at least as new as that. One anywhere else may be older, and is left alone.
+   */
+  const replaceLost = Effect.fnUntraced(function* (intent: InstanceIntent) {
+    const id = intent.project_id
+    const home = yield* Effect.catch(sites.ofProject(id), ({ message }) =>
+      allowRollback
+        ? Effect.undefined
+        : problem(
+            `${message}, and may have later data than any backup. Attach it, or start the agent with --allow-rollback`,
+          ),
+    )
+    if (home !== undefined && (yield* isOn(home, id))) return yield* adopt(home, intent)
+    const [other] = yield* Effect.filter(yield* sites.inUse, (site) => isOn(site, id))
+    if (other !== undefined && (yield* sourcesOf(id, other)).length === 0) return yield* adopt(other, intent)
+    const chosen = yield* sites.at(sites.choose(intent) ?? sites.usual.driveId)
+    const site = (yield* isOn(chosen, id)) ? (home ?? sites.usual) : chosen
+    if (yield* isOn(site, id)) return yield* problem("an older volume of it is in the way. Move that aside")
+    yield* Effect.andThen(bringBack(intent, site), setPhase(id, "ready", site))
+  })
+
   /** Takes a volume from whatever phase it is in to `ready`. A repeat finishes one that was cut off. */
   const ready = Effect.fnUntraced(function* (intent: InstanceIntent) {
     const id = intent.project_id
     const { phase = "ready" } = state.get().volumes[id] ?? {}
     if (phase === "ready") return
-    // A drive, or an orchestrator's own storage, can outlive the data directory, and has later data than any backup.
-    for (const site of phase === "lost" || phase === "new" ? yield* sites.inUse : [])
-      if (yield* site.orchestrator.hasVolume(site.volumeOf(id))) return yield* setPhase(id, "ready", site)
-    const site = yield* phase === "lost" ? sites.at(sites.choose(intent) ?? sites.usual.driveId) : sites.ofProject(id)
+    if (phase === "lost") return yield* replaceLost(intent)
+    const site = yield* sites.ofProject(id)
     if (phase === "new") yield* site.orchestrator.createVolume(site.volumeOf(id))
-    else if (phase === "committing")
-      yield* Effect.scoped(Effect.flatMap(site.open(id), ({ post }) => post(VolumePath.commit)))
-    else yield* bringBack(intent, site)
+    else if (phase === "filling") yield* bringBack(intent, site)
+    else yield* Effect.scoped(Effect.flatMap(site.open(id), ({ post }) => post(VolumePath.commit)))
     yield* setPhase(id, "ready", site)
   })
 

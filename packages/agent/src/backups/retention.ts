@@ -1,4 +1,4 @@
-import type { Manifest } from "@roosthub/core/agent"
+import type { Manifest } from "@roosthub/core/internal/agent"
 import { Array as Arr, DateTime } from "effect"
 
 type Kept = Pick<Manifest, "kind" | "created_at">

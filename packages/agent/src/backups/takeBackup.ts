@@ -4,10 +4,9 @@ import {
   type InstanceIntent,
   makeBackupWriter,
   type Manifest,
-  maxListedBackups,
   newId,
   withoutNewStamp,
-} from "@roosthub/core/agent"
+} from "@roosthub/core/internal/agent"
 import { DateTime, Effect, Stream } from "effect"
 import { Runner } from "../instances/Runner.ts"
 import { LocalState } from "../LocalState.ts"
@@ -40,6 +39,11 @@ export const makeTakeBackup = Effect.gen(function* () {
   ) {
     const { project_id: projectId } = intent
     const site = yield* sites.ofProject(projectId)
+    // With each backup, since a drive may have been wiped.
+    const { applied, own_keys } = state.get()
+    yield* Effect.tapError(store.putKeys(applied.signing_keys, own_keys), () =>
+      Effect.ignore(store.prune(projectId, spared)),
+    )
     if (!(yield* site.orchestrator.hasVolume(site.volumeOf(projectId)))) return yield* problem("its volume is missing")
     const volume = state.get().volumes[projectId]
     // After a failed test nothing in the store is taken for granted.
@@ -64,12 +68,16 @@ export const makeTakeBackup = Effect.gen(function* () {
       return yield* runner.whilePaused(projectId, pass(false))
     })
 
-    const { stamp, entries } = yield* copy
-    yield* store.putIntent(intent)
+    // What a failed try has stored would otherwise fill the store for the next.
+    const { stamp, entries } = yield* Effect.tapError(copy, () => Effect.ignore(store.prune(projectId, spared)))
+    yield* store.putIntent(intent, site === sites.usual ? null : site.driveId)
     if (!isSound || !haveSameContent(base.entries, entries)) yield* writer.finish(kind, entries)
-    const backups = (yield* store.prune(projectId, spared))
-      .slice(0, maxListedBackups)
-      .map(({ id, created_at }) => ({ id, created_at }))
+    const backups = (yield* store.prune(projectId, spared)).map(({ id, kind, created_at }) => ({
+      id,
+      kind,
+      created_at,
+      store: store.id,
+    }))
     const at = yield* DateTime.now
     yield* state.changeVolume(projectId, ({ copies }) => ({
       copies: { ...copies, [store.id]: { at, stamp: stamp ?? "", backups } },

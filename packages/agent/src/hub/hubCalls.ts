@@ -9,7 +9,7 @@ import {
   maxHostBlobBytes,
   ReportRequest,
   TokenRequest,
-} from "@roosthub/core/agent"
+} from "@roosthub/core/internal/agent"
 import { ByteSize, Data, Effect, Schema } from "effect"
 import { HttpClient, HttpClientRequest, HttpClientResponse, HttpIncomingMessage } from "effect/http"
 

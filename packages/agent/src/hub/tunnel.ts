@@ -1,6 +1,6 @@
 /** The connection through which the hub reaches the host's instances. */
-import { dialTunnel } from "@roosthub/adapters/tunnel/websocket"
-import { AgentPath, type TunnelCall, TunnelCalls } from "@roosthub/core/agent"
+import { dialTunnel } from "@roosthub/adapters/internal/tunnel"
+import { AgentPath, type TunnelCall, TunnelCalls } from "@roosthub/core/internal/agent"
 import type { HostReport } from "@roosthub/core/model"
 import { DateTime, Effect, FiberSet, Random, Schema } from "effect"
 import { Identity } from "../identity/Identity.ts"

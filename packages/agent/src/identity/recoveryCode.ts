@@ -1,5 +1,5 @@
 /** The code under which the hub keeps the host's backup key. It has 160 random bits, so it needs no slow hash. */
-import { makeCipher } from "@roosthub/core/agent"
+import { makeCipher } from "@roosthub/core/internal/agent"
 import { Effect, Redacted } from "effect"
 import { hash, randomBytes } from "node:crypto"
 

@@ -1,4 +1,4 @@
-import { type InstanceIntent, TemplateSpec, Word } from "@roosthub/core/agent"
+import { type InstanceIntent, TemplateSpec, Word } from "@roosthub/core/internal/agent"
 import { Slug } from "@roosthub/core/model"
 import { Schema, Struct } from "effect"
 

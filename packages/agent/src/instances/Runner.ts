@@ -1,5 +1,13 @@
 import type { Endpoint, InstanceExit, LiveInstance } from "@roosthub/core"
-import { AgentPath, ChangeSignal, KeyedLock, logged, newId, originOf, StartRequest } from "@roosthub/core/agent"
+import {
+  AgentPath,
+  ChangeSignal,
+  KeyedLock,
+  logged,
+  newId,
+  originOf,
+  StartRequest,
+} from "@roosthub/core/internal/agent"
 import { Context, Effect, Layer, Queue, Record, Schedule, Schema } from "effect"
 import { HttpClient } from "effect/http"
 import { hash } from "node:crypto"

@@ -1,5 +1,5 @@
 import { fillPlaceholders, type InstanceSpec, type Orchestrator } from "@roosthub/core"
-import { type InstanceIntent, isReservedName, programOn, type StartRequest } from "@roosthub/core/agent"
+import { type InstanceIntent, isReservedName, programOn, type StartRequest } from "@roosthub/core/internal/agent"
 import { Variable } from "@roosthub/core/protocol"
 import { Record } from "effect"
 import type { HostTemplate } from "./HostTemplate.ts"

@@ -1,4 +1,4 @@
-import { Word } from "@roosthub/core/agent"
+import { Word } from "@roosthub/core/internal/agent"
 import { Context, Effect, Layer, Result, Schema } from "effect"
 import { randomUUID } from "node:crypto"
 import { existsSync, readFileSync } from "node:fs"

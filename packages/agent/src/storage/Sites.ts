@@ -4,10 +4,10 @@ import {
   InstanceOwner,
   type Mover,
   Orchestrator,
-  Orchestrators,
   type StartupError,
   type Volume,
 } from "@roosthub/core"
+import { Orchestrators } from "@roosthub/core/internal"
 import {
   type InstanceIntent,
   KeyedLock,
@@ -15,7 +15,7 @@ import {
   makeVolumeCalls,
   moverPrefix,
   type VolumeCalls,
-} from "@roosthub/core/agent"
+} from "@roosthub/core/internal/agent"
 import { Context, Effect, Layer, Queue, Scope, Stream } from "effect"
 import type { HttpClient } from "effect/http"
 import { Options } from "../AgentOptions.ts"

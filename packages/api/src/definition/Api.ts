@@ -23,6 +23,7 @@ import { SecretsGroup } from "./secrets.ts"
 import { TemplatesGroup } from "./templates.ts"
 import { UsageGroup } from "./usage.ts"
 import { KeysGroup, UsersGroup } from "./users.ts"
+import { VersionGroup } from "./version.ts"
 import { WorkflowsGroup } from "./workflows.ts"
 
 export const apiPrefix = "/api/v1"
@@ -43,7 +44,7 @@ export class Api extends HttpApi.make("roost")
   )
   .add(FunctionsGroup, TriggersGroup, QueuesGroup, WorkflowsGroup)
   .add(SandboxesGroup, SandboxTemplatesGroup, BillingGroup, HostsGroup, SignaturesGroup)
-  .add(QuotasGroup, UsageGroup, AlertsGroup, EventsGroup, HubsGroup, RegionsGroup)
+  .add(QuotasGroup, UsageGroup, AlertsGroup, EventsGroup, HubsGroup, RegionsGroup, VersionGroup)
   .middleware(Validation)
   .prefix(apiPrefix)
   // A misspelt field would otherwise be dropped, and the call would seem to have worked.

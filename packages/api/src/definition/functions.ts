@@ -1,5 +1,3 @@
-import { Page } from "@roosthub/core/model"
-import { GeneratedTypes } from "@roosthub/core/protocol"
 import {
   Deployment,
   FunctionChanges,
@@ -20,7 +18,9 @@ import {
   TriggerChanges,
   VersionNumber,
   VersionWithSource,
-} from "@roosthub/core/protocol/functions"
+} from "@roosthub/core/internal/protocol/functions"
+import { Page } from "@roosthub/core/model"
+import { GeneratedTypes } from "@roosthub/core/protocol"
 import { Schema } from "effect"
 import { HttpApiEndpoint, HttpApiGroup, OpenApi } from "effect/http-api"
 import { Authentication, changing as error } from "./middleware.ts"

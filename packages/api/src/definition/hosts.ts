@@ -81,7 +81,7 @@ export const HostsGroup = HttpApiGroup.make("hosts")
     HttpApiEndpoint.patch("edit", `${one}/desired`, editing).annotateMerge(
       summary("Edit a host's desired state (platform admin)"),
     ),
-    HttpApiEndpoint.post("backUp", `${one}/backup`, { ...acting, success: accepted(ListedHost) }).annotateMerge(
+    HttpApiEndpoint.post("backUp", `${one}/backups`, { ...acting, success: accepted(ListedHost) }).annotateMerge(
       summary("Ask a host to back up its projects now"),
     ),
     HttpApiEndpoint.get("listReports", `${one}/reports`, {

@@ -1,4 +1,4 @@
-import type { Principal } from "@roosthub/core"
+import type { Principal } from "@roosthub/core/internal"
 import {
   Conflict,
   Forbidden,

@@ -1,4 +1,3 @@
-import { Page } from "@roosthub/core/model"
 import {
   Count,
   DeadLetter,
@@ -8,7 +7,8 @@ import {
   NewMessages,
   Queue,
   SentMessages,
-} from "@roosthub/core/protocol/functions"
+} from "@roosthub/core/internal/protocol/functions"
+import { Page } from "@roosthub/core/model"
 import { HttpApiEndpoint, HttpApiGroup } from "effect/http-api"
 import { wakes } from "./functions.ts"
 import { Authentication, changing as error } from "./middleware.ts"

@@ -1,4 +1,3 @@
-import { Page } from "@roosthub/core/model"
 import {
   NewWorkflow,
   NewWorkflowRun,
@@ -9,7 +8,8 @@ import {
   WorkflowRunQuery,
   WorkflowRunSummary,
   WorkflowWithSource,
-} from "@roosthub/core/protocol/functions"
+} from "@roosthub/core/internal/protocol/functions"
+import { Page } from "@roosthub/core/model"
 import { HttpApiEndpoint, HttpApiGroup } from "effect/http-api"
 import { wakes } from "./functions.ts"
 import { Authentication, changing as error } from "./middleware.ts"

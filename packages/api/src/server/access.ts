@@ -1,4 +1,5 @@
 /** Loads what a call acts on and puts it through `can`. Handlers reach resources in no other way. */
+import { Operations, Orgs, Projects } from "@roosthub/core"
 import {
   Access,
   authorize,
@@ -7,15 +8,12 @@ import {
   Federation,
   Hosts,
   Instances,
-  Operations,
-  Orgs,
   platform,
-  Projects,
   roleInOrg,
   roleInProject,
   makeExpectVerified,
   Sandboxes,
-} from "@roosthub/core"
+} from "@roosthub/core/internal"
 import {
   type HostId,
   type InstanceId,

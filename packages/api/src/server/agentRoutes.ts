@@ -1,4 +1,4 @@
-import { Enrollment, HostBlobs, HostSync } from "@roosthub/core"
+import { Enrollment, HostBlobs, HostSync } from "@roosthub/core/internal"
 import {
   AgentPath,
   BlobList,
@@ -7,10 +7,11 @@ import {
   EnrollRequest,
   EscrowRequest,
   HostInvitation,
+  KeyedLock,
   maxHostBlobBytes,
   ReportRequest,
   TokenRequest,
-} from "@roosthub/core/agent"
+} from "@roosthub/core/internal/agent"
 import { InstanceReport, InvalidInput } from "@roosthub/core/model"
 import { ByteSize, Effect, Schema } from "effect"
 import { HttpRouter, HttpServerRequest, HttpServerResponse } from "effect/http"
@@ -47,6 +48,8 @@ const bytesOf = Effect.fnUntraced(function* (request: Request) {
   return new Uint8Array(body)
 })
 
+const blobCallsAtOnce = 4
+
 const done = HttpServerResponse.empty()
 
 /** What agents call. It is outside the API's definition: their keys are no account's, and name the host by themselves. */
@@ -55,7 +58,17 @@ export const agentRoutes = HttpRouter.use(
     const enrollment = yield* Enrollment
     const sync = yield* HostSync
     const blobs = yield* HostBlobs
+    const turns = new KeyedLock()
+    let calls = 0
     const hostOf = (request: Request) => enrollment.authenticate(keyOf(request))
+
+    /** A blob is held in memory, so a host has few calls on them at once. */
+    const inTurn = <A>(request: Request, work: (hostId: string) => Effect.Effect<A, Refusal, Request>) =>
+      Effect.scoped(
+        Effect.flatMap(hostOf(request), ({ id }) =>
+          Effect.andThen(turns.take(`${id}/${calls++ % blobCallsAtOnce}`), work(id)),
+        ),
+      )
 
     const route = (
       method: "GET" | "POST" | "PUT",
@@ -76,7 +89,10 @@ export const agentRoutes = HttpRouter.use(
       "POST",
       AgentPath.escrow,
       Effect.fnUntraced(function* (request) {
-        yield* enrollment.lodge(yield* hostOf(request), (yield* bodyOf(EscrowRequest)).wrapped_key)
+        yield* enrollment.lodge(
+          yield* Effect.tap(hostOf(request), sync.throttle),
+          (yield* bodyOf(EscrowRequest)).wrapped_key,
+        )
       }),
     )
     const desiredJson = json(Desired)
@@ -103,28 +119,30 @@ export const agentRoutes = HttpRouter.use(
       "PUT",
       AgentPath.blob,
       Effect.fnUntraced(function* (request) {
-        yield* blobs.put((yield* hostOf(request)).id, queryOf(request, "key"), yield* bytesOf(request))
+        yield* inTurn(request, (id) =>
+          Effect.flatMap(bytesOf(request), (bytes) => blobs.put(id, queryOf(request, "key"), bytes)),
+        )
       }),
     )
     yield* route(
       "GET",
       AgentPath.blob,
       Effect.fnUntraced(function* (request) {
-        return HttpServerResponse.uint8Array(yield* blobs.get((yield* hostOf(request)).id, queryOf(request, "key")))
+        return HttpServerResponse.uint8Array(yield* inTurn(request, (id) => blobs.get(id, queryOf(request, "key"))))
       }),
     )
     yield* route(
       "GET",
       AgentPath.blobs,
       Effect.fnUntraced(function* (request) {
-        return json(BlobList)(yield* blobs.list((yield* hostOf(request)).id, queryOf(request, "prefix")))
+        return json(BlobList)(yield* inTurn(request, (id) => blobs.list(id, queryOf(request, "prefix"))))
       }),
     )
     yield* route(
       "POST",
       AgentPath.blobs,
       Effect.fnUntraced(function* (request) {
-        yield* blobs.remove((yield* hostOf(request)).id, (yield* bodyOf(BlobRemoval)).keys)
+        yield* inTurn(request, (id) => Effect.flatMap(bodyOf(BlobRemoval), ({ keys }) => blobs.remove(id, keys)))
       }),
     )
   }),

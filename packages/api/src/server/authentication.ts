@@ -1,4 +1,12 @@
-import { Actor, ApiKeys, OutsideAccounts, type Principal, RegionAccounts, RouteTable, Sessions } from "@roosthub/core"
+import {
+  Actor,
+  ApiKeys,
+  OutsideAccounts,
+  type Principal,
+  RegionAccounts,
+  RouteTable,
+  Sessions,
+} from "@roosthub/core/internal"
 import { apiKeyPrefix, type Conflict, Forbidden, type Unauthorized, type Unavailable } from "@roosthub/core/model"
 import { Effect, Layer, Redacted } from "effect"
 import { HttpServerRequest } from "effect/http"

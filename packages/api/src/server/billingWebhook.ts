@@ -1,4 +1,4 @@
-import { Subscriptions } from "@roosthub/core"
+import { Subscriptions } from "@roosthub/core/internal"
 import { ByteSize, Effect } from "effect"
 import { HttpRouter, HttpServerRequest, HttpServerResponse } from "effect/http"
 import { apiPrefix } from "../definition/Api.ts"

@@ -1,4 +1,5 @@
-import { HubAddress, providerSignInMinutes } from "@roosthub/core"
+import { HubAddress } from "@roosthub/core"
+import { providerSignInMinutes } from "@roosthub/core/internal"
 import { Duration, Effect } from "effect"
 import { HttpEffect, type HttpServerRequest, HttpServerResponse } from "effect/http"
 

@@ -1,6 +1,6 @@
-import { type Capability, Functions } from "@roosthub/core"
+import { type Capability, Functions } from "@roosthub/core/internal"
+import type { FunctionCall, InputOf } from "@roosthub/core/internal/protocol/functions"
 import type { ProjectId } from "@roosthub/core/model"
-import type { FunctionCall, InputOf } from "@roosthub/core/protocol/functions"
 import { Effect } from "effect"
 import { makeAccess } from "./access.ts"
 

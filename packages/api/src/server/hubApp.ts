@@ -1,4 +1,5 @@
-import { callPrefix, Calls, Federation } from "@roosthub/core"
+import { callPrefix, Calls, Federation } from "@roosthub/core/internal"
+import { versions } from "@roosthub/core/model"
 import { Cause, Effect, Layer, Schema } from "effect"
 import { HttpRouter, HttpServerResponse } from "effect/http"
 import { HttpApiBuilder } from "effect/http-api"
@@ -71,6 +72,7 @@ const api = HttpApiBuilder.layer(Api, { openapiPath }).pipe(
     instanceHandlers,
     hubHandlers,
     regionHandlers,
+    HttpApiBuilder.group(Api, "version", (handlers) => handlers.handle("get", () => Effect.succeed(versions))),
   ]),
   Layer.provide([validation, authentication]),
 )
@@ -82,6 +84,8 @@ const root = HttpRouter.add("GET", "/", ({ headers }) =>
       : HttpServerResponse.jsonUnsafe({ name: "Roost", dashboard: "/_/", openapi: openapiPath }),
   ),
 )
+
+const version = HttpRouter.add("GET", "/version", HttpServerResponse.jsonUnsafe(versions))
 
 const noSuchRoute = errorResponse(404, "route_not_found", `No route has this method and path. See ${openapiPath}.`)
 const internalError = errorResponse(500, "internal_error", "The hub met an internal error. Its log has the cause.")
@@ -98,7 +102,7 @@ const withRetryAfter = (response: HttpServerResponse.HttpServerResponse): HttpSe
 export const hubApp = Effect.fnUntraced(function* (dashboardFolder: string) {
   const calls = HttpRouter.add("PUT", `${callPrefix}:name`, (yield* Calls).serve)
   const router = yield* HttpRouter.toHttpEffect(
-    Layer.mergeAll(api, dashboard(dashboardFolder), root, calls, previewLink, billingWebhook, agentRoutes),
+    Layer.mergeAll(api, dashboard(dashboardFolder), root, version, calls, previewLink, billingWebhook, agentRoutes),
   )
   const { coordinator } = yield* Federation
   const amongRegions = coordinator === null ? yield* makeAsCoordinator : yield* makeInRegion(coordinator)

@@ -1,4 +1,4 @@
-import { Idempotency, type Principal } from "@roosthub/core"
+import { Idempotency, type Principal } from "@roosthub/core/internal"
 import { InvalidInput } from "@roosthub/core/model"
 import { Effect, Schema } from "effect"
 import { HttpServerRequest, HttpServerResponse } from "effect/http"

@@ -14,7 +14,8 @@ const readTimeoutSeconds = 60
 export const isUpload = (url: string): boolean => /^\/api\/v1\/projects\/[\w-]+\/imports(?:\?|$)/.test(url)
 
 const limitFor = (url: string): number =>
-  (/\/(?:migrations|deployments|functions|files|sandbox-templates)(?:[/?]|$)/.test(url) ? 8 : 1) * mebibyte
+  (/\/(?:migrations|deployments|functions|files|sandbox-templates|agent\/report)(?:[/?]|$)/.test(url) ? 8 : 1) *
+  mebibyte
 
 /** Windows tools save JSON with a byte-order mark, or as UTF-16. Its first character is ASCII, which tells which. */
 const encodingOf = ([first, second]: Uint8Array): string => {

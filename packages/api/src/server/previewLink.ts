@@ -1,4 +1,4 @@
-import { previewLinkPath, Previews, Sandboxes } from "@roosthub/core"
+import { previewLinkPath, Previews, Sandboxes } from "@roosthub/core/internal"
 import { InvalidInput, NotFound, PreviewRequest, SandboxId } from "@roosthub/core/model"
 import { Effect, Schema } from "effect"
 import { HttpRouter, type HttpServerRequest, HttpServerResponse } from "effect/http"

@@ -6,7 +6,7 @@ import {
   restoreHubBackup,
   rotateMasterKey,
   storageFromSettings,
-} from "@roosthub/presets"
+} from "@roosthub/presets/internal"
 import { DateTime, Effect, Redacted } from "effect"
 import { Command } from "effect/cli"
 import { orchestratorFlags, storageFlags, storageVariables } from "../hubSettings.ts"

@@ -1,4 +1,4 @@
-import { diagnose, type Finding } from "@roosthub/presets"
+import { diagnose, type Finding } from "@roosthub/presets/internal"
 import { Effect } from "effect"
 import { Command } from "effect/cli"
 import { failure } from "../Failure.ts"

@@ -1,6 +1,12 @@
+import {
+  type FunctionRun,
+  RunQuery,
+  runStatuses,
+  ScriptName,
+  TestRequest,
+} from "@roosthub/core/internal/protocol/functions"
 /** `roost functions invoke` and `logs`. */
 import type { ProjectId } from "@roosthub/core/model"
-import { type FunctionRun, RunQuery, runStatuses, ScriptName, TestRequest } from "@roosthub/core/protocol/functions"
 import { Effect } from "effect"
 import { Command, Flag } from "effect/cli"
 import { checked, payloadOf } from "../checked.ts"

@@ -4,7 +4,7 @@ import {
   type FunctionInfo,
   type FunctionRoute,
   NewFunction,
-} from "@roosthub/core/protocol/functions"
+} from "@roosthub/core/internal/protocol/functions"
 import { Effect } from "effect"
 import { Argument, Command, Flag } from "effect/cli"
 import { statSync } from "node:fs"

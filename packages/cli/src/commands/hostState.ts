@@ -97,7 +97,12 @@ const backups = Command.make(
     const { client, params } = yield* namedHost(given)
     const { project_id } = yield* projectParams(client, project)
     const { report } = yield* client.hosts.get({ params })
-    yield* showList(report?.instances.find((it) => it.project_id === project_id)?.backups ?? [], ["id", "created_at"])
+    yield* showList(report?.instances.find((it) => it.project_id === project_id)?.backups ?? [], [
+      "id",
+      "created_at",
+      "kind",
+      "store",
+    ])
   }),
 ).pipe(Command.withDescription("List the backups that a host has reported of a project"))
 
@@ -133,6 +138,6 @@ const wipe = Command.make(
 
 const retry = Command.make("retry", host, (given) =>
   Effect.flatMap(namedHost(given), (named) => request(named, { kind: "drift" })),
-).pipe(Command.withDescription("Queue again the destructive changes that were declined or have failed"))
+).pipe(Command.withDescription("Queue again the drift whose signature was declined or has failed"))
 
 export const stateCommands = [edit, backup, backups, restore, wipe, retry, keys] as const

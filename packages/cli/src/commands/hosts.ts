@@ -75,7 +75,7 @@ const sectionsOf = ({
     applied.instances.find(({ project_id }) => project_id === it.project_id)?.name,
     it.status,
     it.bytes === null ? null : byteText(it.bytes),
-    it.backup_error ?? it.last_backup_at,
+    it.last_backup_at,
     it.restore_test && (it.restore_test.error ?? "passed"),
     instance_reports
       .find(({ project_id }) => project_id === it.project_id)
@@ -91,7 +91,7 @@ const sectionsOf = ({
     [
       ...summary,
       ["agent", `${versions.agent}, on ${versions.orchestrator}`],
-      ["tunnel", tunnel.is_up ? "up" : "down"],
+      ["tunnel", `${tunnel.is_up ? "up" : "down"} at its last report`],
       ["cpu", `${cpu.cores} cores, load ${cpu.load.toFixed(2)}`],
       ["memory", space(report.memory)],
     ],
@@ -99,7 +99,10 @@ const sectionsOf = ({
       [["PROJECT", "STATUS", "SIZE", "LAST BACKUP", "RESTORE TEST", "APPS"], ...instances],
       [["DRIVE", "PATH", "SPACE", "ROLE"], ...drives],
       [["DRIFT", "CLASS"], ...drift.map((it) => [it.description, it.class])],
-      [["PROBLEM"], ...report.problems.map((it) => [it])],
+      [
+        ["PROBLEM"],
+        ...[...report.problems, ...report.instances.flatMap((it) => it.backup_error ?? [])].map((it) => [it]),
+      ],
     ].filter((rows) => rows.length > 1),
   ]
 }

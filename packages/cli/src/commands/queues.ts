@@ -1,5 +1,5 @@
 /** `roost queues` and `roost dead-letters`. */
-import { DeadLetterChoice, DeadLetterQuery, Name, NewMessages } from "@roosthub/core/protocol/functions"
+import { DeadLetterChoice, DeadLetterQuery, Name, NewMessages } from "@roosthub/core/internal/protocol/functions"
 import { Effect } from "effect"
 import { Command, Flag } from "effect/cli"
 import { checked, payloadOf } from "../checked.ts"

@@ -1,4 +1,4 @@
-import { describeTrigger, NewTrigger, triggerKinds } from "@roosthub/core/protocol/functions"
+import { describeTrigger, NewTrigger, triggerKinds } from "@roosthub/core/internal/protocol/functions"
 import { Effect } from "effect"
 import { Argument, Command, Flag } from "effect/cli"
 import { payloadOf } from "../checked.ts"

@@ -6,7 +6,7 @@ import {
   type WorkflowRun,
   WorkflowRunQuery,
   workflowStatuses,
-} from "@roosthub/core/protocol/functions"
+} from "@roosthub/core/internal/protocol/functions"
 import { Effect } from "effect"
 import { Command, Flag } from "effect/cli"
 import { basename } from "node:path"

@@ -6,6 +6,7 @@ import { ProjectId } from "../projects/Project.ts"
 export const ApiKeyId = Id.pipe(Schema.brand("ApiKeyId"))
 export type ApiKeyId = typeof ApiKeyId.Type
 
+/** @internal */
 export const apiKeyPrefix = "roost_key_"
 export const maxKeysPerUser = 100
 

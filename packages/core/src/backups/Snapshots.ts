@@ -26,7 +26,7 @@ const make = Effect.gen(function* () {
 
   const providerOf = Effect.fnUntraced(function* (project: ProjectRow) {
     const { snapshots } = orchestrators.named(project.orchestrator)
-    const refuse = (message: string) => new Conflict({ code: "snapshots_unsupported", message })
+    const refuse = (message: string) => new Conflict({ code: "not_supported_by_orchestrator", message })
     if (snapshots === undefined) return yield* refuse(`The ${project.orchestrator} orchestrator takes no snapshots.`)
     if (!project.is_dedicated) return yield* refuse("A snapshot is of a whole disk. Promote the project first.")
     if (project.is_archived) return yield* refuse("The project is archived. Send it a request first.")

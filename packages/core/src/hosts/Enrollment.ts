@@ -38,18 +38,31 @@ const make = Effect.gen(function* () {
   /** It uses nothing up, so a wrong recovery code can be tried again, and the old machine keeps its key until then. */
   const invitation = Effect.fnUntraced(function* (token: string) {
     const host = yield* invited(token)
-    const { id, org_id, name, wrapped_key } = host
-    const answer: HostInvitation = { host_id: id, org_id, name, wrapped_key, signing_keys: yield* keysOf(host) }
+    const { id, org_id, name, enrollment, wrapped_key } = host
+    const answer: HostInvitation = {
+      host_id: id,
+      org_id,
+      name,
+      enrollment,
+      wrapped_key,
+      signing_keys: yield* keysOf(host),
+    }
     return answer
   })
 
-  const enroll = Effect.fn("Enrollment.enroll")(function* ({ token, key_hash, wrapped_key }: EnrollRequest) {
+  const enroll = Effect.fn("Enrollment.enroll")(function* ({ token, key_hash, proof }: EnrollRequest) {
     if ((yield* store.findByKey(key_hash)) !== undefined) return
     const { id } = yield* invited(token)
     yield* state.withHost(
       id,
       Effect.fnUntraced(function* (host) {
-        if (!(yield* store.enroll(yield* hashToken(token), key_hash, wrapped_key))) return yield* badToken()
+        const proofHash = yield* hashToken(proof)
+        if (host.wrapped_key !== null && host.proof_hash !== proofHash)
+          return yield* new Unauthorized({
+            code: "invalid_credentials",
+            message: "Only a machine that has the host's backup key can replace it.",
+          })
+        if (!(yield* store.enroll(yield* hashToken(token), key_hash, proofHash))) return yield* badToken()
         if (host.wrapped_key === null) yield* store.setSpec(id, { ...host.spec, signing_keys: yield* keysOf(host) })
         yield* queue.rejectAll(host)
         if (host.key_hash !== null) yield* audit.record("host.key_revoked", ofHost(host))
@@ -72,10 +85,7 @@ const make = Effect.gen(function* () {
 
   const lodge = (host: HostSummary, wrappedKey: string) =>
     state.withHost(host.id, () =>
-      Effect.andThen(
-        store.setWrappedKey(host.id, wrappedKey),
-        audit.record("host.recovery_code_replaced", ofHost(host)),
-      ),
+      Effect.andThen(store.setWrappedKey(host.id, wrappedKey), audit.record("host.recovery_code_set", ofHost(host))),
     )
 
   return { invitation, enroll, authenticate, lodge }

@@ -15,7 +15,7 @@ const weightOf = (size: number): number => Math.max(leastBytes, size)
 const make = Effect.gen(function* () {
   const blobs = yield* BlobStore
   const store = yield* makeHostStore
-  const { hostBackupBytes } = yield* CurrentHostSettings
+  const { maxHostBackupBytes } = yield* CurrentHostSettings
   const recountedAt = new Map<string, number>()
 
   const within = (hostId: string, key: string): Effect.Effect<string, InvalidInput> =>
@@ -32,15 +32,18 @@ const make = Effect.gen(function* () {
 
   /** The stored total only grows. It is counted anew when it says that the host is full. */
   const reserve = Effect.fnUntraced(function* (hostId: string, bytes: number) {
-    if ((yield* store.addBlobBytes(hostId, bytes)) <= hostBackupBytes) return
+    if ((yield* store.addBlobBytes(hostId, bytes)) <= maxHostBackupBytes) return
     const now = yield* Clock.currentTimeMillis
     if (now - (recountedAt.get(hostId) ?? 0) > recountMillis) {
       recountedAt.set(hostId, now)
       const total = bytes + Number.sumAll((yield* list(hostId, "")).map(({ size }) => weightOf(size)))
       yield* store.setBlobBytes(hostId, total)
-      if (total <= hostBackupBytes) return
+      if (total <= maxHostBackupBytes) return
     }
-    return yield* new Conflict({ code: "backups_full", message: `has this host's limit of ${hostBackupBytes} bytes` })
+    return yield* new Conflict({
+      code: "backups_full",
+      message: `has this host's limit of ${maxHostBackupBytes} bytes`,
+    })
   })
 
   const put = Effect.fnUntraced(function* (hostId: string, key: string, bytes: Uint8Array) {

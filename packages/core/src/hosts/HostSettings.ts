@@ -8,7 +8,7 @@ export interface HostSettings {
   /** How long after its time a backup counts as missed. */
   readonly hostBackupGraceSeconds: number
   /** What one host may keep in the blob store. */
-  readonly hostBackupBytes: number
+  readonly maxHostBackupBytes: number
   /** How long a request can be signed and carried out. */
   readonly signatureSeconds: number
   /** Of the notices to operators. */
@@ -20,7 +20,7 @@ export const hostDefaults = {
   hostStaleSeconds: 1800,
   hostDownSeconds: 3600,
   hostBackupGraceSeconds: 7200,
-  hostBackupBytes: 200e9,
+  maxHostBackupBytes: 200e9,
   signatureSeconds: 86_400,
   noticeLocale: "en",
 }

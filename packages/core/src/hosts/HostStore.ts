@@ -7,6 +7,7 @@ import { Geo, HostStatus, InstanceChanges, ListedHost, PastReport } from "./Host
 import { HostState, InstanceIntent } from "./HostState.ts"
 import { orchestratorOfHost } from "./names.ts"
 import { HostReport, InstanceReport } from "./Report.ts"
+import { enrollmentOf } from "./wire.ts"
 
 const json = <S extends Schema.Top>(schema: S) => Schema.fromJsonString(Schema.toCodecJson(schema))
 
@@ -39,7 +40,10 @@ export type HostSummary = typeof Summary.Type
 
 const HostRow = Schema.Struct({
   ...Summary.fields,
+  /** The latest, which outlasts a revocation. */
+  enrollment: Schema.NullOr(Schema.String),
   wrapped_key: Schema.NullOr(Schema.String),
+  proof_hash: Schema.NullOr(Schema.String),
   spec: json(Spec),
   desired: json(HostState),
   backup_request: Schema.Int,
@@ -114,9 +118,9 @@ export const makeHostStore = Effect.map(SqlClient.SqlClient, (sql) => {
       set(id, { enroll_token_hash, enroll_expires_at: timestamp(until) }),
 
     /** Of calls with one token, one gets `true`. */
-    enroll: (tokenHash: string, key_hash: string, wrapped_key: string) =>
+    enroll: (tokenHash: string, key_hash: string, proof_hash: string) =>
       anyRow(sql`
-        update hosts set ${sql.update({ key_hash, wrapped_key })}, enroll_token_hash = null
+        update hosts set ${sql.update({ key_hash, proof_hash, enrollment: enrollmentOf(key_hash) })}, enroll_token_hash = null
         where enroll_token_hash = ${tokenHash} returning id`),
 
     revoke: (id: string) => set(id, { key_hash: null, enroll_token_hash: null }),

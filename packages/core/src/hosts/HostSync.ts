@@ -130,7 +130,7 @@ const make = Effect.gen(function* () {
       Effect.flatMap(DateTime.now, (now) => store.addReport(host.id, projectId, given, now))
   })
 
-  return { pull, report, asInstance }
+  return { pull, report, asInstance, throttle: ({ id }: HostSummary) => throttle(id, callsPerSecond.host) }
 })
 
 /** Intent goes down, and reality comes up. A report changes nothing but the hub's picture of its sender. */

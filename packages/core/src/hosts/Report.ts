@@ -5,7 +5,7 @@ import { Slug } from "../slug.ts"
 import { atMost, HostState, maxDrives, maxInstancesOnHost, Word } from "./HostState.ts"
 
 export const maxMessageLength = 500
-export const maxListedBackups = 20
+export const maxListedBackups = 64
 
 const Message = Schema.String.check(Schema.isMaxLength(maxMessageLength, { message: "must be at most 500 characters" }))
 const Count = intBetween(0, Number.MAX_SAFE_INTEGER)
@@ -23,8 +23,12 @@ export const VolumeReport = Schema.Struct({
   created_at: Time,
   /** When the hub's blob store was last found to have all of its data. */
   last_backup_at: Schema.NullOr(Time),
+  /** The same for each drive that has had a copy. */
+  last_copies: Schema.Array(Schema.Struct({ drive_id: Word, at: Time })).check(atMost(maxDrives)),
   backup_error: Schema.NullOr(Message),
-  backups: Schema.Array(Schema.Struct({ id: Id, created_at: Time })).check(atMost(maxListedBackups)),
+  backups: Schema.Array(Schema.Struct({ id: Id, kind: Word, store: Word, created_at: Time })).check(
+    atMost(maxListedBackups),
+  ),
   restore_test: Schema.NullOr(Schema.Struct({ at: Time, error: Schema.NullOr(Message) })),
 })
 export type VolumeReport = typeof VolumeReport.Type

@@ -49,6 +49,11 @@ export const makeSignatureStore = Effect.map(SqlClient.SqlClient, (sql) => ({
       sql`select * from signature_requests where host_id = ${hostId} and (${sql.in("status", openStatuses)} or is_declined) order by id`,
     ),
 
+  hasManySince: (hostId: string, count: number, since: DateTime.Utc) =>
+    anyRow(
+      sql`select id from signature_requests where host_id = ${hostId} and created_at > ${timestamp(since)} limit 1 offset ${count}`,
+    ),
+
   /** A delivered one is the host's to end, unless it has said nothing for long. */
   listExpired: (now: DateTime.Utc, longAgo: DateTime.Utc) =>
     all(sql`

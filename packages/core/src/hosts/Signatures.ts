@@ -81,7 +81,7 @@ const make = Effect.gen(function* () {
         const standing = yield* store.listStanding(id)
         if (standing.filter(isOpen).length >= maxOpenRequests)
           return yield* new Conflict({
-            code: "too_many_requests",
+            code: "too_many_signature_requests",
             message: `The host has its limit of ${maxOpenRequests} open requests.`,
           })
         if (asked.kind !== "drift") return [present(yield* queue.add(host, yield* targetOf(host, asked), false))]

@@ -21,7 +21,7 @@ export const makePlaceOnHost = Effect.gen(function* () {
     }
     if ((yield* store.listPlaced(hostId)).length >= maxInstancesOnHost)
       return yield* new Conflict({
-        code: "host_full",
+        code: "too_many_projects",
         message: `The host has its limit of ${maxInstancesOnHost} projects.`,
       })
     const place = orchestratorOfHost(hostId)

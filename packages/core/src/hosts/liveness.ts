@@ -35,7 +35,18 @@ export const backupDeadline = (
 ): DateTime.Utc | null => {
   const ticks = instances
     .filter(({ project_id }) => desired.instances.some((it) => it.project_id === project_id))
-    .flatMap((it) => nextTick(scheduleOn(desired, it.drive_id), it.last_backup_at ?? it.created_at) ?? [])
+    .flatMap((it) => [
+      nextTick(scheduleOn(desired, it.drive_id), it.last_backup_at ?? it.created_at),
+      ...desired.storage
+        .filter(({ role }) => role === "backups")
+        .map(({ drive_id, backup_schedule }) =>
+          nextTick(
+            backup_schedule ?? desired.backup_schedule,
+            it.last_copies.find((copy) => copy.drive_id === drive_id)?.at ?? it.created_at,
+          ),
+        ),
+    ])
+    .filter((tick) => tick !== null)
   return ticks.length === 0
     ? null
     : DateTime.add(

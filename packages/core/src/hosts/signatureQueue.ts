@@ -11,6 +11,7 @@ import { enrollmentOf } from "./wire.ts"
 
 /** A host's report leads to requests, so there is a limit to what one can put before the operator. */
 export const maxOpenRequests = 100
+const maxRequestsAnHour = 300
 const keptRequests = 500
 
 export const ofHost = ({ org_id, name }: Pick<HostSummary, "org_id" | "name">): Subject => ofOrg({ id: org_id }, name)
@@ -78,6 +79,8 @@ export const makeSignatureQueue = Effect.gen(function* () {
       else if (row.status !== "delivered")
         yield* advance(host, row, "rejected", { message: "The change is no longer wanted." })
     }
+    const hourAgo = DateTime.subtract(yield* DateTime.now, { hours: 1 })
+    if (missing.size === 0 || (yield* store.hasManySince(host.id, maxRequestsAnHour, hourAgo))) return
     for (const action of [...missing.values()].slice(0, Math.max(0, maxOpenRequests - standing.filter(isOpen).length)))
       yield* add(host, action, true)
   })

@@ -5,8 +5,6 @@ import { Id, intBetween, Name } from "../fields.ts"
 import { atMost, HostState, maxInstancesOnHost, SigningKeys, Word } from "./HostState.ts"
 import { HostReport, Outcome } from "./Report.ts"
 
-export const agentProtocol = 1
-
 export const AgentPath = {
   /** Says what a token is for, and does not use it up. */
   invitation: "/api/v1/agent/invitation",
@@ -36,7 +34,8 @@ export const HostInvitation = Schema.Struct({
   org_id: Id,
   name: Name,
   signing_keys: SigningKeys,
-  /** Set if another machine has been this host. */
+  /** Both are set if a machine has been this host. */
+  enrollment: Schema.NullOr(Word),
   wrapped_key: Schema.NullOr(WrappedKey),
 })
 export type HostInvitation = typeof HostInvitation.Type
@@ -45,7 +44,8 @@ export type HostInvitation = typeof HostInvitation.Type
 export const EnrollRequest = Schema.Struct({
   ...TokenRequest.fields,
   key_hash: Schema.String.check(Schema.isPattern(/^[0-9a-f]{64}$/)),
-  wrapped_key: WrappedKey,
+  /** A digest of the backup key. Once that is lodged, only a machine that has it can become the host. */
+  proof: text(200),
 })
 export type EnrollRequest = typeof EnrollRequest.Type
 

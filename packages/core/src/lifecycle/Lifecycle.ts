@@ -1,4 +1,4 @@
-import { Cause, Clock, Context, Effect, Exit, FiberSet, Layer, Option, Stream } from "effect"
+import { Clock, Context, Effect, FiberSet, Layer, Stream } from "effect"
 import { absenceOf } from "../cluster/absence.ts"
 import { Cluster } from "../cluster/Cluster.ts"
 import { newId } from "../fields.ts"
@@ -6,13 +6,15 @@ import { KeyedLock } from "../KeyedLock.ts"
 import { Orchestrators } from "../placement/Orchestrators.ts"
 import { makeAdopt } from "./adoption.ts"
 import { admitAmong, Capacity, takesPlace } from "./Capacity.ts"
+import { driveToRest } from "./driveToRest.ts"
 import type { InstanceStatus } from "./Instance.ts"
+import { makeLauncher } from "./Launcher.ts"
 import { lifecycleDefaults, type LifecycleSettings } from "./LifecycleSettings.ts"
 import { makePhases } from "./phases.ts"
 import { awakeOnOtherHubs, reportedIds, reportOf, stateOf } from "./reports.ts"
 import { type InstanceDefinition, Supervisor, type SupervisorHost } from "./Supervisor.ts"
-import type { Refusal } from "./Tenant.ts"
-import { type Event, isLive, type State } from "./transition.ts"
+import { type Refusal, shuttingDown } from "./Tenant.ts"
+import { isLive } from "./transition.ts"
 
 export interface StatusChange {
   readonly definition: InstanceDefinition
@@ -23,27 +25,6 @@ export interface StatusChange {
   readonly isWake: boolean
 }
 
-const shuttingDown: Refusal = {
-  code: "shutting_down",
-  reason: "is not available, because the hub is shutting down.",
-  retryAfterSeconds: 5,
-}
-
-const isAtRest = ({ phase }: State): boolean => phase === "stopped" || phase === "failed"
-
-const logPhase = (state: State): Effect.Effect<void> => {
-  if (state.phase === "stopping" && state.failure !== null)
-    return Effect.logWarning(`Instance failed: ${state.failure.reason}`)
-  return Effect.logDebug(`Instance is ${state.phase}`)
-}
-
-const outcomeOf = (exit: Exit.Exit<void, string>): Effect.Effect<Event> => {
-  if (Exit.isSuccess(exit)) return Effect.succeed({ type: "done" })
-  const reason = Cause.findErrorOption(exit.cause)
-  if (Option.isSome(reason)) return Effect.succeed({ type: "failed", reason: reason.value })
-  return Effect.as(Effect.logError(exit.cause), { type: "failed", reason: "the hub met an internal error" })
-}
-
 const make = Effect.fnUntraced(function* (options: Partial<LifecycleSettings>) {
   const settings = { ...lifecycleDefaults, ...options }
   const orchestrators = yield* Orchestrators
@@ -51,7 +32,15 @@ const make = Effect.fnUntraced(function* (options: Partial<LifecycleSettings>) {
   const capacity = new Capacity(settings.maxAwake)
   const disks = new KeyedLock()
   let isShuttingDown = false
-  const workOf = yield* makePhases(settings, capacity, disks, () => isShuttingDown)
+  const workOf = yield* makePhases({
+    settings,
+    capacity,
+    disks,
+    lease: cluster.lease,
+    launch: (yield* makeLauncher).launch,
+    named: orchestrators.named,
+    isShuttingDown: () => isShuttingDown,
+  })
   const fork = yield* FiberSet.makeRuntime()
   const supervisors = new Map<string, Supervisor>()
 
@@ -74,25 +63,11 @@ const make = Effect.fnUntraced(function* (options: Partial<LifecycleSettings>) {
     }
   }
 
-  const drive = Effect.fnUntraced(function* (supervisor: Supervisor) {
-    while (!isAtRest(supervisor.state)) {
-      const state = supervisor.state
-      yield* logPhase(state)
-      const work = Effect.suspend(() => (supervisor.state === state ? workOf(supervisor, state) : Effect.void))
-      // The race waits for the work that it cuts off, so the work of two phases never overlaps.
-      const exit = yield* Effect.exit(
-        Effect.raceFirst(
-          supervisor.until(() => supervisor.state !== state),
-          work,
-        ),
-      )
-      const event = yield* outcomeOf(exit)
-      if (supervisor.state === state) supervisor.dispatch(event)
-    }
-    supervisor.isDriven = false
-    driven.delete(supervisor)
-    offerPlace(supervisor.definition.volume.orgId)
-  })
+  const drive = (supervisor: Supervisor): Effect.Effect<void> =>
+    driveToRest(supervisor, workOf, () => {
+      driven.delete(supervisor)
+      offerPlace(supervisor.definition.volume.orgId)
+    })
 
   const host: SupervisorHost = {
     clock: yield* Clock.Clock,

@@ -60,3 +60,9 @@ export interface Tenant {
   admitHeld(): void
   refuseHeld(refusal: Refusal): void
 }
+
+export const shuttingDown: Refusal = {
+  code: "shutting_down",
+  reason: "is not available, because the hub is shutting down.",
+  retryAfterSeconds: 5,
+}

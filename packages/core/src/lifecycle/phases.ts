@@ -1,14 +1,11 @@
 import { Effect, Fiber, Schedule, Semaphore } from "effect"
-import { Cluster } from "../cluster/Cluster.ts"
 /** The work of each lifecycle phase. It ends in `done`, or fails with a reason. */
 import { hostOf } from "../hosts/names.ts"
 import type { KeyedLock } from "../KeyedLock.ts"
 import { diskName } from "../machines/Driver.ts"
-import { Orchestrators } from "../placement/Orchestrators.ts"
-import type { OrchestratorError } from "../ports/Orchestrator.ts"
+import type { Call, Orchestrator, OrchestratorError } from "../ports/Orchestrator.ts"
 import type { Capacity } from "./Capacity.ts"
 import { makeHealth } from "./health.ts"
-import { makeLauncher } from "./Launcher.ts"
 import type { LifecycleSettings } from "./LifecycleSettings.ts"
 import type { Supervisor } from "./Supervisor.ts"
 import type { Run } from "./Tenant.ts"
@@ -37,15 +34,20 @@ const drain = Effect.fnUntraced(function* (supervisor: Supervisor, limitMillis: 
   while (isDraining(supervisor.now() - began)) yield* Effect.sleep(10)
 })
 
-export const makePhases = Effect.fnUntraced(function* (
-  settings: LifecycleSettings,
-  capacity: Capacity,
-  disks: KeyedLock,
-  isShuttingDown: () => boolean,
-) {
-  const orchestrators = yield* Orchestrators
-  const { lease } = yield* Cluster
-  const launcher = yield* makeLauncher
+export type WorkOf = (supervisor: Supervisor, state: State) => Work
+
+interface Parts {
+  readonly settings: LifecycleSettings
+  readonly capacity: Capacity
+  readonly disks: KeyedLock
+  readonly lease: { readonly isHeld: boolean; readonly millisLeft: number }
+  readonly launch: (supervisor: Supervisor) => Call<Run>
+  readonly named: (orchestrator: string) => Pick<Orchestrator["Service"], "stop" | "folders" | "suspension">
+  readonly isShuttingDown: () => boolean
+}
+
+export const makePhases = Effect.fnUntraced(function* (parts: Parts) {
+  const { settings, capacity, disks, lease, named, isShuttingDown } = parts
   const health = yield* makeHealth
   const startSlots = yield* Semaphore.make(settings.maxStarting)
 
@@ -56,7 +58,7 @@ export const makePhases = Effect.fnUntraced(function* (
     if (hostOf(supervisor.definition) !== null)
       return yield* health.awaitHealthy(
         supervisor,
-        yield* reasonOf(launcher.launch(supervisor)),
+        yield* reasonOf(parts.launch(supervisor)),
         settings.wakeTimeoutSeconds,
       )
     yield* Effect.timeoutOrElse(capacity.acquire(supervisor), {
@@ -64,8 +66,8 @@ export const makePhases = Effect.fnUntraced(function* (
       orElse: () => Effect.fail(`the hub has its limit of ${settings.maxAwake} instances awake, and none is idle`),
     })
     const { orchestrator, volume } = supervisor.definition
-    const launch = reasonOf(launcher.launch(supervisor))
-    const isDisk = orchestrators.named(orchestrator).folders === undefined
+    const launch = reasonOf(parts.launch(supervisor))
+    const isDisk = named(orchestrator).folders === undefined
     const boot = Effect.flatMap(isDisk ? disks.around(diskName(volume), launch) : launch, (run) =>
       health.awaitHealthy(supervisor, run, settings.wakeTimeoutSeconds),
     )
@@ -103,7 +105,7 @@ export const makePhases = Effect.fnUntraced(function* (
     if (!hasFailed) yield* drain(supervisor, grace * 1000)
     let lastTries = 0
     // There is no way on but through: a new copy must not start while the old one may still write.
-    yield* reasonOf(orchestrators.named(orchestrator).stop(id, grace)).pipe(
+    yield* reasonOf(named(orchestrator).stop(id, grace)).pipe(
       Effect.tapError((reason) => Effect.logError(`The instance did not stop: ${reason}. Trying again.`)),
       Effect.retry({
         schedule: Schedule.spaced("1 second"),
@@ -115,9 +117,7 @@ export const makePhases = Effect.fnUntraced(function* (
   }, Effect.uninterruptible)
 
   const freezing = (action: "suspend" | "resume", { definition }: Supervisor): Work =>
-    Effect.uninterruptible(
-      reasonOf(orchestrators.named(definition.orchestrator).suspension?.[action](definition.id) ?? Effect.void),
-    )
+    Effect.uninterruptible(reasonOf(named(definition.orchestrator).suspension?.[action](definition.id) ?? Effect.void))
 
   const withRun = (supervisor: Supervisor, work: (run: Run) => Work): Work =>
     supervisor.run === null ? Effect.fail("it was lost") : work(supervisor.run)

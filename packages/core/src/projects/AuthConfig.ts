@@ -10,6 +10,7 @@ export const authDefaults: AuthSettings = {
   google: null,
 }
 
+/** @internal */
 export const oauthProviders = ["github", "google"] as const
 
 const ShownClient = Schema.NullOr(OAuthClient.mapFields(Struct.pick(["client_id"])))

@@ -29,6 +29,7 @@ const isIn = (ranges: ReadonlyArray<IpNetwork.IpNetwork>, text: string): boolean
   return ranges.some((range) => IpNetwork.contains(range, address))
 }
 
+/** @internal */
 export const isPublicAddress = (text: string): boolean => isIn(unicast, text) && !isIn(special, text)
 
 /** An address, or a CIDR range. */

@@ -43,4 +43,5 @@ export const MailHeader = Schema.StringFromBase64Url.pipe(
   Schema.decodeTo(Schema.fromJsonString(Schema.Array(AuthMail))),
 )
 
+/** @internal */
 export const maxMailHeaderLength = 8192

@@ -10,7 +10,7 @@ const utf16Order = (bytes: Uint8Array): "utf-16le" | "utf-16be" | undefined => {
 
 const lineOf = (text: string, index: number): number => text.slice(0, index).split("\n").length
 
-/** The file's text. It throws, naming the line, if the file is neither UTF-8 nor UTF-16: a code page would be a guess. */
+/** The file's text. It throws, naming the line, if the file is neither UTF-8 nor UTF-16: a code page would be a guess. @internal */
 export const decodeText = (name: string, bytes: Uint8Array): string => {
   const encoding = utf16Order(bytes) ?? "utf-8"
   const unreadable = (line: number, cause?: unknown): Error =>
@@ -26,6 +26,6 @@ export const decodeText = (name: string, bytes: Uint8Array): string => {
   return text
 }
 
-/** A folder's migrations, in the order to apply them. Editors and macOS leave hidden files that end in .sql too. */
+/** A folder's migrations, in the order to apply them. Editors and macOS leave hidden files that end in .sql too. @internal */
 export const migrationNames = (fileNames: ReadonlyArray<string>): ReadonlyArray<string> =>
   fileNames.filter((name) => /^[^.].*\.sql$/i.test(name)).toSorted()

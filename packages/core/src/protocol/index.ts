@@ -64,7 +64,7 @@ export const TableList = Schema.Struct({ items: Schema.Array(TableInfo) })
 
 export const GeneratedTypes = Schema.Struct({ typescript: Schema.String })
 
-/** The code of a migration that `lite` refuses and Postgres may take. */
+/** The code of a migration that `lite` refuses and Postgres may take. @internal */
 export const needsPostgresCode = "needs_postgres"
 
 /** One Postgres statement that reads or writes rows. It runs with no row-level security. */

@@ -13,7 +13,7 @@ export const makeExpectVerified = Effect.map(
       if (!verifiedEmail || caller.user.is_verified || isOperator(caller)) return Effect.void
       const message =
         "Your address is not verified. Log in once with a mailed link, or verify it at your identity provider."
-      return Effect.fail(new Forbidden({ code: "email_unverified", message }))
+      return Effect.fail(new Forbidden({ code: "email_not_verified", message }))
     },
 )
 

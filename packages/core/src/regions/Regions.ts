@@ -72,7 +72,7 @@ const make = Effect.gen(function* () {
       created_at: yield* DateTime.now,
     }
     if (!(yield* store.insert(row)))
-      return yield* new Conflict({ code: "region_exists", message: `There is a region named "${name}" already.` })
+      return yield* new Conflict({ code: "name_taken", message: `There is a region named "${name}" already.` })
     yield* audit.record("region.added", ofPlatform(name), { url })
     const issued: IssuedRegion = { name, url, token }
     return issued

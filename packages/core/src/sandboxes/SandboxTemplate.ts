@@ -37,6 +37,7 @@ export const SandboxFile = Schema.Struct({
   .annotate({ identifier: "SandboxFile" })
 export type SandboxFile = typeof SandboxFile.Type
 
+/** @internal */
 export const maxFilesAtOnce = 2000
 
 export const SandboxFiles = Schema.Array(SandboxFile).check(

@@ -58,7 +58,7 @@ export const TemplateSpec = Schema.Struct({
 })
 export type TemplateSpec = typeof TemplateSpec.Type
 
-/** Whether an org's projects of the template can share an instance, as new ones then do. */
+/** Whether an org's projects of the template can share an instance, as new ones then do. @internal */
 export const canShare = (template: Pick<TemplateSpec, "multi_project" | "dedicated_only"> | undefined): boolean =>
   template !== undefined && template.multi_project && !template.dedicated_only
 

@@ -7,6 +7,7 @@ const Percentiles = {
   p99_ms: Schema.NullOr(Schema.Finite),
 }
 
+/** @internal */
 export const figureFields = {
   /** Requests that reached the backend. */
   api_calls: Schema.Int,

@@ -1,6 +1,6 @@
-import { DataDir } from "@roosthub/adapters/data-dir"
+import { DataDir } from "@roosthub/adapters/internal/data-dir"
 import { SqliteStore } from "@roosthub/adapters/store/sqlite"
-import { describeSqlError, inspectStore, schemaVersion, type StoreFacts } from "@roosthub/core"
+import { describeSqlError, inspectStore, schemaVersion, type StoreFacts } from "@roosthub/core/internal"
 import { Effect, type Layer, type Redacted } from "effect"
 import { type SqlClient, SqlError } from "effect/sql"
 import { existsSync, readFileSync } from "node:fs"

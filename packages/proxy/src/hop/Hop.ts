@@ -2,7 +2,7 @@
  * A request that one hub passes to another. It goes to one fixed path with the client's own headers, and with a signed
  * note of where it was going and who sent it. So a load balancer on the way cannot rewrite its target.
  */
-import { type Link, maxSkewMillis, type Ways } from "@roosthub/core"
+import { type Link, maxSkewMillis, type Ways } from "@roosthub/core/internal"
 import { Option, Schema } from "effect"
 import { createHmac, timingSafeEqual } from "node:crypto"
 import type { IncomingMessage } from "node:http"

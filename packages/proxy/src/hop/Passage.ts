@@ -1,4 +1,4 @@
-import type { NextHop } from "@roosthub/core"
+import type { NextHop } from "@roosthub/core/internal"
 import { Agent, type ClientRequest, type IncomingMessage, request as httpRequest, STATUS_CODES } from "node:http"
 import { Agent as SecureAgent, request as httpsRequest } from "node:https"
 import type { Socket } from "node:net"

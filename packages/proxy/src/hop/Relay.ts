@@ -1,4 +1,4 @@
-import type { NextHop, Refusal, Ways } from "@roosthub/core"
+import type { NextHop, Refusal, Ways } from "@roosthub/core/internal"
 import { constVoid } from "effect/Function"
 import type { Socket } from "node:net"
 import { type Answer, clientTimedOut, errorAnswer, send } from "../answers.ts"
@@ -50,9 +50,9 @@ export class Relay implements Tracked {
   private passage: Passage | null = null
   private hasCaughtUp = false
 
-  constructor(context: ExchangeContext, incoming: Incoming, errand: Errand) {
+  constructor(context: ExchangeContext, ways: Ways["Service"], incoming: Incoming, errand: Errand) {
     this.context = context
-    this.ways = context.ways
+    this.ways = ways
     this.incoming = incoming
     this.errand = errand
   }

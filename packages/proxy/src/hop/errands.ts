@@ -1,13 +1,13 @@
 /** What a relay does for a project's request, and for a call to the API about a project, a sandbox or an instance. */
+import type { HubAddress } from "@roosthub/core"
 import {
-  type HubAddress,
   type Route,
   type RouteTable,
   type Way,
   type Ways,
   parsePreviewLabel,
   type SandboxTable,
-} from "@roosthub/core"
+} from "@roosthub/core/internal"
 import { errorAnswer, moved, refused, send } from "../answers.ts"
 import { Exchange, type ExchangeContext, type Incoming } from "../Exchange.ts"
 import { makePreviewGate } from "../previews/gate.ts"
@@ -40,7 +40,7 @@ export const makeErrands = ({ address, routes, sandboxes, ways, context }: Parts
   const run = (incoming: Incoming, errand: Errand): void => {
     const verdict = errand.decide()
     if (verdict.kind === "serve") verdict.serve()
-    else new Relay(context, incoming, errand).begin(verdict)
+    else new Relay(context, ways, incoming, errand).begin(verdict)
   }
 
   const forRoute = (incoming: Incoming, target: ProjectTarget, route: Route): Verdict => {

@@ -1,10 +1,5 @@
-import {
-  type HubAddress,
-  previewEntryPath,
-  previewLinkPath,
-  type SandboxEntry,
-  type SandboxTable,
-} from "@roosthub/core"
+import type { HubAddress } from "@roosthub/core"
+import { previewEntryPath, previewLinkPath, type SandboxEntry, type SandboxTable } from "@roosthub/core/internal"
 import { Header } from "@roosthub/core/protocol"
 import type { IncomingMessage } from "node:http"
 import { send } from "../answers.ts"

@@ -1,4 +1,4 @@
-import type { PreviewClaims } from "@roosthub/core"
+import type { PreviewClaims } from "@roosthub/core/internal"
 import { createHmac, timingSafeEqual } from "node:crypto"
 
 /** The claims of a JWT that the hub has signed, expired or not. Its header is not read, so it cannot name another algorithm. */

@@ -1,4 +1,5 @@
-import type { Certificates, KeyPair } from "@roosthub/core"
+import type { KeyPair } from "@roosthub/core"
+import type { Certificates } from "@roosthub/core/internal"
 import { Redacted } from "effect"
 import type { Server as HttpServer } from "node:http"
 import type { ServerHttp2Session } from "node:http2"

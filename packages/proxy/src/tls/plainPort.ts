@@ -1,4 +1,5 @@
-import type { Certificates, HubAddress, RouteTable } from "@roosthub/core"
+import type { HubAddress } from "@roosthub/core"
+import type { Certificates, RouteTable } from "@roosthub/core/internal"
 import type { IncomingMessage } from "node:http"
 import { type Answer, moved, send } from "../answers.ts"
 import { type Dispatch, isFromHub } from "../dispatch.ts"

@@ -1,5 +1,5 @@
+import { isDeployed, NewDeployment } from "@roosthub/core/internal/protocol/functions"
 import { decodeText } from "@roosthub/core/protocol"
-import { isDeployed, NewDeployment } from "@roosthub/core/protocol/functions"
 import { glob, readFile } from "node:fs/promises"
 import { join } from "node:path"
 import { decoder } from "../functions/faults.ts"

@@ -1,4 +1,4 @@
-import { Header } from "@roosthub/core/protocol/transport"
+import { Header } from "@roosthub/core/internal/protocol/transport"
 import { hash, timingSafeEqual } from "node:crypto"
 import type { IncomingMessage } from "node:http"
 import { Refusal } from "../Refusal.ts"

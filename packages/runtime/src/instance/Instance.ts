@@ -1,5 +1,5 @@
+import { volumeControl } from "@roosthub/core/internal/protocol/transport"
 import { alarmHeader, ControlPath, Header } from "@roosthub/core/protocol"
-import { volumeControl } from "@roosthub/core/protocol/transport"
 import type { IncomingMessage, ServerResponse } from "node:http"
 import type { Duplex } from "node:stream"
 import { pathOf, sendJson } from "../http/exchange.ts"

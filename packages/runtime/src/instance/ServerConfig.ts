@@ -1,4 +1,4 @@
-import { Variable } from "@roosthub/core/protocol/transport"
+import { Variable } from "@roosthub/core/internal/protocol/transport"
 import { resolve } from "node:path"
 
 /** What the hub tells both an instance and a mover. */

@@ -1,5 +1,6 @@
 /** The calls that the hub makes itself. */
 
+import { VolumePath } from "@roosthub/core/internal/protocol/transport"
 import {
   type AlarmAnswer,
   alarmHeader,
@@ -8,7 +9,6 @@ import {
   MigrationRequest,
   QueryRequest,
 } from "@roosthub/core/protocol"
-import { VolumePath } from "@roosthub/core/protocol/transport"
 import type { IncomingMessage, ServerResponse } from "node:http"
 import { pathOf, sendJson } from "../http/exchange.ts"
 import { readJson } from "../http/readJson.ts"

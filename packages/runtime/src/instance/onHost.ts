@@ -1,5 +1,5 @@
 /** What differs for an instance on a customer's own machine, which does not trust its hub with everything. */
-import { ControlPath, Header, Variable, volumeControl, VolumePath } from "@roosthub/core/protocol/transport"
+import { ControlPath, Header, Variable, volumeControl, VolumePath } from "@roosthub/core/internal/protocol/transport"
 import type { IncomingMessage } from "node:http"
 import { Refusal } from "../Refusal.ts"
 import { projectIdOf } from "./HubToken.ts"

@@ -1,4 +1,4 @@
-import { type FileToWrite, maxListedFiles } from "@roosthub/core/protocol/transport"
+import { type FileToWrite, maxListedFiles } from "@roosthub/core/internal/protocol/transport"
 import { constants } from "node:fs"
 import { chmod, lstat, mkdir, open, readdir, rm } from "node:fs/promises"
 import { dirname, join } from "node:path"

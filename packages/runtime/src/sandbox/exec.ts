@@ -1,4 +1,4 @@
-import type { CommandToRun } from "@roosthub/core/protocol/transport"
+import type { CommandToRun } from "@roosthub/core/internal/protocol/transport"
 import { statSync } from "node:fs"
 import type { ServerResponse } from "node:http"
 import { join } from "node:path"

@@ -1,5 +1,5 @@
 /** Takes a preview's requests to the port that they are for. */
-import { reservedHeaderPrefix } from "@roosthub/core/protocol/transport"
+import { reservedHeaderPrefix } from "@roosthub/core/internal/protocol/transport"
 import { once } from "node:events"
 import { type IncomingMessage, request as httpRequest, type ServerResponse } from "node:http"
 import { connect, type Socket } from "node:net"

@@ -4,7 +4,7 @@ import {
   Header,
   type SandboxConfig,
   SandboxPath,
-} from "@roosthub/core/protocol/transport"
+} from "@roosthub/core/internal/protocol/transport"
 import { hash, timingSafeEqual } from "node:crypto"
 import { once } from "node:events"
 import { existsSync, mkdirSync, writeFileSync } from "node:fs"

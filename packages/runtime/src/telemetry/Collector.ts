@@ -1,4 +1,4 @@
-import type { OtlpTarget } from "@roosthub/core/protocol/telemetry"
+import type { OtlpTarget } from "@roosthub/core/internal/protocol/telemetry"
 import type { MetricsData } from "effect/observability/OtlpMetrics"
 import type { TraceData } from "effect/observability/OtlpTracer"
 import { log } from "../instance/log.ts"

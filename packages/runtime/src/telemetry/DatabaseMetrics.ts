@@ -1,4 +1,4 @@
-import { Histogram, type MetricFamily, type Point } from "@roosthub/core/protocol/telemetry"
+import { Histogram, type MetricFamily, type Point } from "@roosthub/core/internal/protocol/telemetry"
 
 const secondBounds = [0.0001, 0.0005, 0.001, 0.005, 0.01, 0.05, 0.1, 0.5, 1, 5]
 

@@ -1,5 +1,5 @@
+import { type Labels, parseTraceparent, type Sampler } from "@roosthub/core/internal/protocol/telemetry"
 import { Header } from "@roosthub/core/protocol"
-import { type Labels, parseTraceparent, type Sampler } from "@roosthub/core/protocol/telemetry"
 import { randomBytes } from "node:crypto"
 import type { IncomingMessage, ServerResponse } from "node:http"
 import type { Span } from "./otlp.ts"

@@ -1,4 +1,4 @@
-import { readOtelSettings, Sampler, type Variables } from "@roosthub/core/protocol/telemetry"
+import { readOtelSettings, Sampler, type Variables } from "@roosthub/core/internal/protocol/telemetry"
 import { AsyncLocalStorage } from "node:async_hooks"
 import { setTimeout } from "node:timers/promises"
 import { currentProject, log } from "../instance/log.ts"

@@ -1,5 +1,5 @@
 /** The shapes of OTLP. The SDK would add its loading to every wake. */
-import type { Labels, MetricFamily, Point } from "@roosthub/core/protocol/telemetry"
+import type { Labels, MetricFamily, Point } from "@roosthub/core/internal/protocol/telemetry"
 import type { MetricsData } from "effect/observability/OtlpMetrics"
 import type { TraceData } from "effect/observability/OtlpTracer"
 

@@ -1,4 +1,4 @@
-import { type Chunk, chunkBytes } from "@roosthub/core/protocol/transport"
+import { type Chunk, chunkBytes } from "@roosthub/core/internal/protocol/transport"
 import { fstatSync, readSync } from "node:fs"
 import { digestOf, packNow } from "./chunks.ts"
 

@@ -1,4 +1,10 @@
-import { type Entry, maxEntries, maxPathBytes, VolumeFault, workFolder } from "@roosthub/core/protocol/transport"
+import {
+  type Entry,
+  maxEntries,
+  maxPathBytes,
+  VolumeFault,
+  workFolder,
+} from "@roosthub/core/internal/protocol/transport"
 import { invalidEntry } from "./faults.ts"
 
 // What file systems allow.

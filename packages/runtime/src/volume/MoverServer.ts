@@ -1,4 +1,4 @@
-import { ControlPath } from "@roosthub/core/protocol/transport"
+import { ControlPath } from "@roosthub/core/internal/protocol/transport"
 import { pathOf, sendJson } from "../http/exchange.ts"
 import { type HttpServer, listen } from "../http/HttpServer.ts"
 import { HubToken, projectIdOf } from "../instance/HubToken.ts"

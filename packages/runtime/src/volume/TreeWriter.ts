@@ -1,4 +1,4 @@
-import type { Entry } from "@roosthub/core/protocol/transport"
+import type { Entry } from "@roosthub/core/internal/protocol/transport"
 import { closeSync, fchmodSync, futimesSync, lutimesSync, mkdirSync, symlinkSync, writeFile } from "node:fs"
 import { promisify } from "node:util"
 import { type Directory, flush, ownerRights } from "./Directory.ts"

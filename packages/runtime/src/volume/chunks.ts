@@ -1,4 +1,4 @@
-import type { Chunk } from "@roosthub/core/protocol/transport"
+import type { Chunk } from "@roosthub/core/internal/protocol/transport"
 import { hash } from "node:crypto"
 import { promisify } from "node:util"
 import { constants, zstdCompress, zstdCompressSync, type ZstdOptions, zstdDecompress } from "node:zlib"

@@ -1,4 +1,4 @@
-import { type ExportRequest, VolumeFault } from "@roosthub/core/protocol/transport"
+import { type ExportRequest, VolumeFault } from "@roosthub/core/internal/protocol/transport"
 import { json } from "node:stream/consumers"
 
 const isText = (value: unknown): value is string => typeof value === "string"

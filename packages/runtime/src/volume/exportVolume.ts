@@ -1,4 +1,4 @@
-import { type Entry, type ExportRequest, type Part, VolumeFault } from "@roosthub/core/protocol/transport"
+import { type Entry, type ExportRequest, type Part, VolumeFault } from "@roosthub/core/internal/protocol/transport"
 import { closeSync, readSync } from "node:fs"
 import { Chunker } from "./Chunker.ts"
 import type { Directory } from "./Directory.ts"

@@ -1,4 +1,4 @@
-import { VolumeFault } from "@roosthub/core/protocol/transport"
+import { VolumeFault } from "@roosthub/core/internal/protocol/transport"
 import { sqliteCodeOf } from "../database/sqliteCode.ts"
 import { systemCodeOf } from "../Refusal.ts"
 

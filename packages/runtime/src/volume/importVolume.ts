@@ -1,4 +1,4 @@
-import type { Part } from "@roosthub/core/protocol/transport"
+import type { Part } from "@roosthub/core/internal/protocol/transport"
 import { once } from "node:events"
 import { Writable } from "node:stream"
 import { pipeline } from "node:stream/promises"

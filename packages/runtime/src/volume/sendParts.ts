@@ -1,4 +1,4 @@
-import { encodeParts, type Part } from "@roosthub/core/protocol/transport"
+import { encodeParts, type Part } from "@roosthub/core/internal/protocol/transport"
 import { once } from "node:events"
 import type { Writable } from "node:stream"
 import { setImmediate } from "node:timers/promises"

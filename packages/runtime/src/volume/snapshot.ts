@@ -1,5 +1,5 @@
 /** Consistent copies of SQLite files that another process is writing. */
-import { VolumeFault, workFolder } from "@roosthub/core/protocol/transport"
+import { VolumeFault, workFolder } from "@roosthub/core/internal/protocol/transport"
 import { randomUUID } from "node:crypto"
 import { closeSync } from "node:fs"
 import { backup, type DatabaseSync } from "node:sqlite"

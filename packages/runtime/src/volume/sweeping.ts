@@ -1,4 +1,4 @@
-import { isChunk, type Part } from "@roosthub/core/protocol/transport"
+import { isChunk, type Part } from "@roosthub/core/internal/protocol/transport"
 import { getHeapStatistics, setFlagsFromString } from "node:v8"
 import { runInNewContext } from "node:vm"
 

@@ -1,4 +1,4 @@
-import { type Entry, isChunk, type Part, VolumeFault } from "@roosthub/core/protocol/transport"
+import { type Entry, isChunk, type Part, VolumeFault } from "@roosthub/core/internal/protocol/transport"
 import { unpack } from "./chunks.ts"
 import { invalidEntry } from "./faults.ts"
 import { Layout } from "./Layout.ts"

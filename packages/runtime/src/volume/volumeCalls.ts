@@ -1,4 +1,4 @@
-import { decodeParts, VolumePath } from "@roosthub/core/protocol/transport"
+import { decodeParts, VolumePath } from "@roosthub/core/internal/protocol/transport"
 import type { IncomingMessage, ServerResponse } from "node:http"
 import { join } from "node:path"
 import { finished } from "node:stream/promises"

@@ -1,5 +1,5 @@
 /** Finds what is in a project's folder, which may be changing meanwhile. */
-import { type Entry, maxEntries, maxPathBytes, VolumeFault } from "@roosthub/core/protocol/transport"
+import { type Entry, maxEntries, maxPathBytes, VolumeFault } from "@roosthub/core/internal/protocol/transport"
 import { isUtf8 } from "node:buffer"
 import { type BigIntStats, closeSync, fstatSync, readlinkSync } from "node:fs"
 import { systemCodeOf } from "../Refusal.ts"

@@ -9,7 +9,7 @@
  *
  * The project's folder itself stays where it is, because it may be a mount point.
  */
-import { VolumeFault, workFolder } from "@roosthub/core/protocol/transport"
+import { VolumeFault, workFolder } from "@roosthub/core/internal/protocol/transport"
 import { renameSync, rmdirSync } from "node:fs"
 import { type Directory, flush } from "./Directory.ts"
 

@@ -9,7 +9,7 @@ import {
   isChunk,
   type Part,
   VolumePath,
-} from "@roosthub/core/protocol/transport"
+} from "@roosthub/core/internal/protocol/transport"
 import fc from "fast-check"
 import { hash, randomUUID } from "node:crypto"
 import * as fs from "node:fs"

@@ -1,5 +1,6 @@
 /** Takes payments through Stripe. See `docs/billing.md`. */
-import { Billing, BillingError, type Offer, type StartupError, Variables } from "@roosthub/core"
+import { Billing, BillingError, type Offer, type StartupError } from "@roosthub/core"
+import { Variables } from "@roosthub/core/internal"
 import { Effect, Layer, Redacted } from "effect"
 import Stripe from "stripe"
 import { fromStripe, planKey } from "./subscriptions.ts"

@@ -1,4 +1,5 @@
-import { isBlobKey, optionsCheck } from "@roosthub/core"
+import { isBlobKey } from "@roosthub/core"
+import { optionsCheck } from "@roosthub/core/internal"
 import { type Duration, Redacted } from "effect"
 
 export interface Options {

@@ -1,7 +1,7 @@
 import { BlobStore, isBlobKey, type StartupError } from "@roosthub/core"
+import { checkingKeys } from "@roosthub/core"
 import { Effect, Layer, Stream } from "effect"
 import { deleteObjects, listObjects } from "./bucket.ts"
-import { checkingKeys } from "./checkingKeys.ts"
 import { configuredOptions } from "./configuredOptions.ts"
 import { getObject, putObject } from "./objects.ts"
 import { checkOptions, type Options, prefixOf } from "./Options.ts"

@@ -1,4 +1,5 @@
-import { defaultRuntimeImage, defaultSandboxImage, OrchestratorError } from "@roosthub/core"
+import { OrchestratorError } from "@roosthub/core"
+import { defaultRuntimeImage, defaultSandboxImage } from "@roosthub/core/internal"
 import type Docker from "dockerode"
 import { Effect, Option, Redacted, Schema } from "effect"
 import { createInterface } from "node:readline"

@@ -1,4 +1,5 @@
-import { defaultRuntimeImage, type Volume } from "@roosthub/core"
+import type { Volume } from "@roosthub/core"
+import { defaultRuntimeImage } from "@roosthub/core/internal"
 import { diskName } from "@roosthub/core/machines"
 import type Docker from "dockerode"
 import { Duration, Effect, Exit, Schedule, Schema } from "effect"

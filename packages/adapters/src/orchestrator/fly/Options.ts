@@ -1,4 +1,4 @@
-import { optionsCheck } from "@roosthub/core"
+import { optionsCheck } from "@roosthub/core/internal"
 import { Redacted } from "effect"
 
 export interface Options {

@@ -1,4 +1,5 @@
-import { type StartupError, Variables } from "@roosthub/core"
+import type { StartupError } from "@roosthub/core"
+import { Variables } from "@roosthub/core/internal"
 import { Effect, Redacted } from "effect"
 import { checkOptions, type Options } from "./Options.ts"
 

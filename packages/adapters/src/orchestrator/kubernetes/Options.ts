@@ -1,4 +1,4 @@
-import { optionsCheck } from "@roosthub/core"
+import { optionsCheck } from "@roosthub/core/internal"
 import ipaddr from "ipaddr.js"
 
 export type Labels = Readonly<Record<string, string>>

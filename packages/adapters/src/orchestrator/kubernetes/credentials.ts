@@ -1,5 +1,6 @@
 import { KubeConfig } from "@kubernetes/client-node"
-import { StartupError, Variables } from "@roosthub/core"
+import { StartupError } from "@roosthub/core"
+import { Variables } from "@roosthub/core/internal"
 import { Effect } from "effect"
 import type { Options } from "./Options.ts"
 

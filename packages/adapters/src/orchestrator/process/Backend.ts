@@ -1,4 +1,5 @@
-import { type LiveInstance, sandboxPrefix } from "@roosthub/core"
+import type { LiveInstance } from "@roosthub/core"
+import { sandboxPrefix } from "@roosthub/core/internal"
 import type { ChildProcess } from "node:child_process"
 import { realpathSync } from "node:fs"
 import type { Layout } from "./Layout.ts"

@@ -1,6 +1,6 @@
 /** What the orchestrator does to volumes as folders. No link is ever followed. */
 
-import { workFolder } from "@roosthub/core/protocol/transport"
+import { workFolder } from "@roosthub/core/internal/protocol/transport"
 import { createHash } from "node:crypto"
 import { type BigIntStats, existsSync } from "node:fs"
 import { lstat, mkdir, open, readdir, rename } from "node:fs/promises"

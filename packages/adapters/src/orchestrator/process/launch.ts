@@ -27,7 +27,7 @@ export const notRunnable = (program: string): OrchestratorError => {
   })
 }
 
-/** Finds a program as the operator's shell would: from the hub's working directory, or on the hub's `PATH`. */
+/** Finds a program as the operator's shell would: from the hub's working directory, or on the hub's `PATH`. @internal */
 export const findProgram = (program: string): string | undefined => {
   const searchPath = `${process.env["PATH"] ?? ""}${delimiter}${backendPath}`.split(delimiter)
   // npm adds these, and a hub must find the same programs however it was started.

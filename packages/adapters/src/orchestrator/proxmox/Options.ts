@@ -1,4 +1,4 @@
-import { optionsCheck } from "@roosthub/core"
+import { optionsCheck } from "@roosthub/core/internal"
 import { Redacted } from "effect"
 import { X509Certificate } from "node:crypto"
 import { isIPv4 } from "node:net"

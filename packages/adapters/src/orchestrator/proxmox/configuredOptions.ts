@@ -1,4 +1,5 @@
-import { StartupError, Variables } from "@roosthub/core"
+import { StartupError } from "@roosthub/core"
+import { Variables } from "@roosthub/core/internal"
 import { Effect, Redacted } from "effect"
 import { readFile } from "node:fs/promises"
 import { type CheckedOption, checkOptions, type Options } from "./Options.ts"

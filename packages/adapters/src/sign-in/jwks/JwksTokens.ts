@@ -1,5 +1,6 @@
 /** Accepts the JWTs of a provider that publishes its keys. See `docs/outside-identity.md`. */
-import { OutsideTokenError, OutsideTokens, type StartupError, Variables } from "@roosthub/core"
+import { OutsideTokenError, OutsideTokens, type StartupError } from "@roosthub/core"
+import { Variables } from "@roosthub/core/internal"
 import { Effect, Layer } from "effect"
 import { createRemoteJWKSet, errors, jwtVerify } from "jose"
 import { claimsOf, type Mapping } from "./claims.ts"

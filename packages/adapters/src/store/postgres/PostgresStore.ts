@@ -1,5 +1,6 @@
 import * as PgClient from "@effect/sql-pg/PgClient"
-import { ChangeFeed, describeSqlError, Dialect, migrate, StartupError, type Store } from "@roosthub/core"
+import { ChangeFeed, Dialect, StartupError, type Store } from "@roosthub/core"
+import { describeSqlError, migrate } from "@roosthub/core/internal"
 import { Config, Effect, Layer, type Redacted } from "effect"
 import { Reactivity } from "effect/reactivity"
 import { SqlClient } from "effect/sql"
@@ -15,7 +16,7 @@ const optionsFor = (url: Redacted.Redacted): PgClient.PgPoolConfig => ({
   startupParameters: { idle_in_transaction_session_timeout: "10s" },
 })
 
-/** The client alone, which migrates nothing. */
+/** The client alone, which migrates nothing. @internal */
 export const layerClient = ({ url }: { readonly url: Redacted.Redacted }) => PgClient.layer(optionsFor(url))
 
 /** Hubs that start together take turns. The lock goes with the transaction, and so with a hub that is killed. */

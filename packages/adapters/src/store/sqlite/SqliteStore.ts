@@ -1,5 +1,6 @@
 import * as SqliteClient from "@effect/sql-sqlite-node/SqliteClient"
-import { ChangeFeed, describeSqlError, Dialect, migrate, StartupError, type Store } from "@roosthub/core"
+import { ChangeFeed, Dialect, StartupError, type Store } from "@roosthub/core"
+import { describeSqlError, migrate } from "@roosthub/core/internal"
 import { Effect, Layer } from "effect"
 import type { SqlClient } from "effect/sql"
 import { existsSync } from "node:fs"
@@ -17,7 +18,7 @@ export const layer = (options: { readonly filename: string }): Layer.Layer<Store
   return Layer.provideMerge(Layer.effectDiscard(migrate), Layer.merge(dialect, ChangeFeed.layerLocal))
 }
 
-/** A client that changes nothing, for a store that a hub may or may not have open. */
+/** A client that changes nothing, for a store that a hub may or may not have open. @internal */
 export const layerReadOnly = ({ filename }: { readonly filename: string }) =>
   Layer.suspend(() => {
     // A reader of a closed database would leave a log and its index beside it, unless told that none is needed.

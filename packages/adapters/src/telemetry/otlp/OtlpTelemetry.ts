@@ -1,6 +1,6 @@
 import { resourceFromAttributes } from "@opentelemetry/resources"
 import { TelemetrySink } from "@roosthub/core"
-import type { MetricFamily, OtelSettings } from "@roosthub/core/protocol/telemetry"
+import type { MetricFamily, OtelSettings } from "@roosthub/core/internal/protocol/telemetry"
 import { Effect, Layer, Scope } from "effect"
 import { hostname } from "node:os"
 import { exportMetrics } from "./metrics.ts"

@@ -1,7 +1,7 @@
 import { OTLPMetricExporter as JsonExporter } from "@opentelemetry/exporter-metrics-otlp-http"
 import { OTLPMetricExporter as ProtobufExporter } from "@opentelemetry/exporter-metrics-otlp-proto"
 import type { Resource } from "@opentelemetry/resources"
-import type { MetricFamily, OtlpTarget } from "@roosthub/core/protocol/telemetry"
+import type { MetricFamily, OtlpTarget } from "@roosthub/core/internal/protocol/telemetry"
 import { Clock, Effect } from "effect"
 import { flushOnClose, makeOutage } from "./Outage.ts"
 import { toResourceMetrics } from "./toResourceMetrics.ts"

@@ -6,7 +6,7 @@ import {
   type MetricData,
   type ResourceMetrics,
 } from "@opentelemetry/sdk-metrics"
-import type { MetricFamily, Point } from "@roosthub/core/protocol/telemetry"
+import type { MetricFamily, Point } from "@roosthub/core/internal/protocol/telemetry"
 
 const hrTime = (millis: number): HrTime => [Math.floor(millis / 1000), Math.round((millis % 1000) * 1e6)]
 

@@ -3,7 +3,7 @@ import { OTLPTraceExporter as JsonExporter } from "@opentelemetry/exporter-trace
 import { OTLPTraceExporter as ProtobufExporter } from "@opentelemetry/exporter-trace-otlp-proto"
 import type { Resource } from "@opentelemetry/resources"
 import { AlwaysOnSampler, BatchSpanProcessor, type SpanExporter, TracerProvider } from "@opentelemetry/sdk-trace"
-import type { OtlpTarget } from "@roosthub/core/protocol/telemetry"
+import type { OtlpTarget } from "@roosthub/core/internal/protocol/telemetry"
 import { Effect } from "effect"
 import { flushOnClose, makeOutage } from "./Outage.ts"
 

@@ -79,7 +79,7 @@ const make = Effect.fnUntraced(function* (options: Options) {
 export const layer = (options: Options): Layer.Layer<ProvidedCertificate, StartupError> =>
   Layer.effect(ProvidedCertificate, make(options))
 
-/** The certificates of a PEM file, each in PEM, for use as trusted roots. */
+/** The certificates of a PEM file, each in PEM, for use as trusted roots. @internal */
 export const readRoots = (path: string): Effect.Effect<ReadonlyArray<string>, StartupError> =>
   readPemFile(path).pipe(
     Effect.flatMap(parseCertificates),

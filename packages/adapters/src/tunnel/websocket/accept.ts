@@ -1,4 +1,5 @@
-import { OrchestratorError, type Tunnel } from "@roosthub/core"
+import { OrchestratorError } from "@roosthub/core"
+import type { Tunnel } from "@roosthub/core/internal"
 import { Effect, Latch, Schema } from "effect"
 import { once } from "node:events"
 import type { IncomingMessage } from "node:http"

@@ -1,11 +1,11 @@
 import { StartupError, WebhookError, type WebhookRequest, WebhookSender } from "@roosthub/core"
-import { allowing, isRange } from "@roosthub/core/protocol/addresses"
+import { allowing, isRange } from "@roosthub/core/internal/protocol/addresses"
 import { Effect, Layer } from "effect"
 import { lookup } from "node:dns"
 import { request as requestHttp } from "node:http"
 import { isIP, type LookupFunction } from "node:net"
 
-export { isPublicAddress } from "@roosthub/core/protocol/addresses"
+export { isPublicAddress } from "@roosthub/core/internal/protocol/addresses"
 
 export interface Options {
   /** Private addresses and CIDR ranges that tenants' webhooks may reach all the same. */

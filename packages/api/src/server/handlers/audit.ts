@@ -1,4 +1,4 @@
-import { Audit } from "@roosthub/core"
+import { Audit } from "@roosthub/core/internal"
 import { Effect } from "effect"
 import { HttpApiBuilder } from "effect/http-api"
 import { Api } from "../../definition/Api.ts"

@@ -1,14 +1,13 @@
+import { Users, HubAddress } from "@roosthub/core"
 import {
   AdminLinks,
-  Users,
   FirstOwner,
-  HubAddress,
   MailSignIn,
   PasswordSignIn,
   ProviderSignIn,
   Sessions,
   Signup,
-} from "@roosthub/core"
+} from "@roosthub/core/internal"
 import { type User } from "@roosthub/core/model"
 import { Effect } from "effect"
 import { HttpServerResponse } from "effect/http"

@@ -1,4 +1,5 @@
-import { AdminLinks, ProjectAuth, ProjectDatabase, ProjectLogs, Projects, ProjectSettings } from "@roosthub/core"
+import { Projects } from "@roosthub/core"
+import { AdminLinks, ProjectAuth, ProjectDatabase, ProjectLogs, ProjectSettings } from "@roosthub/core/internal"
 import { type ProjectId } from "@roosthub/core/model"
 import { Effect } from "effect"
 import { HttpApiBuilder } from "effect/http-api"

@@ -1,4 +1,4 @@
-import { BackupPolicies, Backups, BackupTars, Forks, Restores, Snapshots } from "@roosthub/core"
+import { BackupPolicies, Backups, BackupTars, Forks, Restores, Snapshots } from "@roosthub/core/internal"
 import { Effect } from "effect"
 import { HttpApiBuilder } from "effect/http-api"
 import { Api } from "../../definition/Api.ts"

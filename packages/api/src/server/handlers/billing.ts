@@ -1,4 +1,4 @@
-import { Subscriptions } from "@roosthub/core"
+import { Subscriptions } from "@roosthub/core/internal"
 import type { OrgId } from "@roosthub/core/model"
 import { Effect } from "effect"
 import { HttpApiBuilder } from "effect/http-api"

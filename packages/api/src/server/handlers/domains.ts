@@ -1,4 +1,4 @@
-import { Domains } from "@roosthub/core"
+import { Domains } from "@roosthub/core/internal"
 import { type ProjectId } from "@roosthub/core/model"
 import { Effect } from "effect"
 import { HttpApiBuilder } from "effect/http-api"

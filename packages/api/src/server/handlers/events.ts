@@ -1,4 +1,4 @@
-import { News } from "@roosthub/core"
+import { News } from "@roosthub/core/internal"
 import { Effect, Stream } from "effect"
 import { HttpApiBuilder } from "effect/http-api"
 import { Api } from "../../definition/Api.ts"

@@ -1,4 +1,4 @@
-import { type Capability, GeoRules, Hosts, Signatures } from "@roosthub/core"
+import { type Capability, GeoRules, Hosts, Signatures } from "@roosthub/core/internal"
 import type { HostId } from "@roosthub/core/model"
 import { Effect } from "effect"
 import { HttpApiBuilder } from "effect/http-api"

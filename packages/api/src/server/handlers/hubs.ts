@@ -1,4 +1,4 @@
-import { type Capability, Hubs, Recoveries, Regions } from "@roosthub/core"
+import { type Capability, Hubs, Recoveries, Regions } from "@roosthub/core/internal"
 import { Effect } from "effect"
 import { HttpApiBuilder } from "effect/http-api"
 import { Api } from "../../definition/Api.ts"

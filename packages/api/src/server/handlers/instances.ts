@@ -1,4 +1,4 @@
-import { Instances, Orchestrators } from "@roosthub/core"
+import { Instances, Orchestrators } from "@roosthub/core/internal"
 import { Effect } from "effect"
 import { HttpApiBuilder } from "effect/http-api"
 import { Api } from "../../definition/Api.ts"

@@ -1,4 +1,4 @@
-import { Invitations, OrgMembers, ProjectMembers } from "@roosthub/core"
+import { Invitations, OrgMembers, ProjectMembers } from "@roosthub/core/internal"
 import { Effect } from "effect"
 import { HttpApiBuilder } from "effect/http-api"
 import { Api } from "../../definition/Api.ts"

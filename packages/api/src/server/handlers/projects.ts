@@ -1,12 +1,5 @@
-import {
-  Archives,
-  Operations,
-  ProjectMoves,
-  ProjectDeletion,
-  Projects,
-  ProjectSettings,
-  RegionAccounts,
-} from "@roosthub/core"
+import { Operations, Projects } from "@roosthub/core"
+import { Archives, ProjectMoves, ProjectDeletion, ProjectSettings, RegionAccounts } from "@roosthub/core/internal"
 import { Effect } from "effect"
 import { HttpApiBuilder } from "effect/http-api"
 import { Api } from "../../definition/Api.ts"

@@ -1,4 +1,4 @@
-import { Plans, Quotas } from "@roosthub/core"
+import { Plans, Quotas } from "@roosthub/core/internal"
 import type { OrgId } from "@roosthub/core/model"
 import { Effect } from "effect"
 import { HttpApiBuilder } from "effect/http-api"

@@ -1,4 +1,12 @@
-import { can, type Capability, platform, Previews, SandboxControl, Sandboxes, SandboxTemplates } from "@roosthub/core"
+import {
+  can,
+  type Capability,
+  platform,
+  Previews,
+  SandboxControl,
+  Sandboxes,
+  SandboxTemplates,
+} from "@roosthub/core/internal"
 import type { SandboxTemplate } from "@roosthub/core/model"
 import { Effect } from "effect"
 import { HttpApiBuilder } from "effect/http-api"

@@ -1,4 +1,4 @@
-import { ProjectSettings, Secrets } from "@roosthub/core"
+import { ProjectSettings, Secrets } from "@roosthub/core/internal"
 import { Forbidden, type OrgId, type ProjectId } from "@roosthub/core/model"
 import { Effect } from "effect"
 import { HttpApiBuilder } from "effect/http-api"

@@ -1,4 +1,5 @@
-import { can, platform, type Principal, Templates } from "@roosthub/core"
+import { Templates } from "@roosthub/core"
+import { can, platform, type Principal } from "@roosthub/core/internal"
 import type { Template } from "@roosthub/core/model"
 import { Effect } from "effect"
 import { HttpApiBuilder } from "effect/http-api"

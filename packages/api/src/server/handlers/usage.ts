@@ -1,4 +1,4 @@
-import { LiveUsage, Usage } from "@roosthub/core"
+import { LiveUsage, Usage } from "@roosthub/core/internal"
 import { Effect } from "effect"
 import type { HttpServerRequest } from "effect/http"
 import { HttpApiBuilder } from "effect/http-api"

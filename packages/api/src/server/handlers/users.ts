@@ -1,4 +1,5 @@
-import { ApiKeys, Federation, MailSignIn, PasswordSignIn, UserAdmin, Users } from "@roosthub/core"
+import { Users } from "@roosthub/core"
+import { ApiKeys, Federation, MailSignIn, PasswordSignIn, UserAdmin } from "@roosthub/core/internal"
 import { Effect } from "effect"
 import { HttpApiBuilder } from "effect/http-api"
 import { Api } from "../../definition/Api.ts"

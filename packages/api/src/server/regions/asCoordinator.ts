@@ -1,4 +1,4 @@
-import { Federation, type Link, RouteTable } from "@roosthub/core"
+import { Federation, type Link, RouteTable } from "@roosthub/core/internal"
 import { Array as Arr, Effect, Option, Schema, Struct } from "effect"
 import { HttpClientResponse, HttpServerRequest, HttpServerResponse } from "effect/http"
 import { forwardedHeader, makeForward } from "./forward.ts"

@@ -1,4 +1,4 @@
-import type { Link } from "@roosthub/core"
+import type { Link } from "@roosthub/core/internal"
 import { Header } from "@roosthub/core/protocol"
 import { Effect } from "effect"
 import {

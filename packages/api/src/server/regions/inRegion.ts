@@ -1,4 +1,4 @@
-import type { Link } from "@roosthub/core"
+import type { Link } from "@roosthub/core/internal"
 import { Effect } from "effect"
 import { Cookies, HttpServerRequest, HttpServerResponse } from "effect/http"
 import { makeCookies } from "../cookies.ts"

@@ -1,3 +1,4 @@
+import * as Result from "effect/Result"
 import type { Labels } from "./metrics.ts"
 import type { Sampling } from "./Sampler.ts"
 
@@ -27,9 +28,10 @@ const pairsIn = (read: Read, name: string): Labels => {
   return Object.fromEntries(
     pairs.map((pair) => {
       const [, key, value] = /^\s*([^\s=]+)\s*=((?:[^%]|%[\da-f]{2})*)$/i.exec(pair) ?? []
-      if (key === undefined || value === undefined)
+      const decoded = Result.getOrUndefined(Result.try(() => value && decodeURIComponent(value.trim())))
+      if (key === undefined || decoded === undefined)
         throw new Error(`${name} must be percent-encoded key=value pairs, with commas between`)
-      return [key, decodeURIComponent(value.trim())]
+      return [key, decoded]
     }),
   )
 }

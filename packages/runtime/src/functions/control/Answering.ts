@@ -1,4 +1,4 @@
-import type { FunctionCall, InputOf, OutputOf } from "@roosthub/core/protocol/functions"
+import type { FunctionCall, InputOf, OutputOf } from "@roosthub/core/internal/protocol/functions"
 import type { Functions } from "../Functions.ts"
 
 /** What answers each of the hub's calls. */

@@ -5,7 +5,7 @@ import {
   type FunctionInfo,
   type FunctionWithSource,
   type InputOf,
-} from "@roosthub/core/protocol/functions"
+} from "@roosthub/core/internal/protocol/functions"
 import { readFile } from "node:fs/promises"
 import type { IncomingMessage } from "node:http"
 import { readJson } from "../../http/readJson.ts"

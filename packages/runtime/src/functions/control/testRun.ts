@@ -1,4 +1,4 @@
-import type { InputOf, TestResult } from "@roosthub/core/protocol/functions"
+import type { InputOf, TestResult } from "@roosthub/core/internal/protocol/functions"
 import { isUtf8 } from "node:buffer"
 import { anonymous } from "../../project/Caller.ts"
 import { flatHeaders } from "../bodies.ts"

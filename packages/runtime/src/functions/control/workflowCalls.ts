@@ -1,4 +1,4 @@
-import type { StepRun, WorkflowRun, WorkflowRunSummary } from "@roosthub/core/protocol/functions"
+import type { StepRun, WorkflowRun, WorkflowRunSummary } from "@roosthub/core/internal/protocol/functions"
 import { conflict, missing } from "../faults.ts"
 import type { Functions } from "../Functions.ts"
 import { isoTime, isoTimeOrNull } from "../ids.ts"

@@ -1,5 +1,5 @@
+import type { FunctionSettings } from "@roosthub/core/internal/protocol/functions"
 import type { ProjectSettings } from "@roosthub/core/protocol"
-import type { FunctionSettings } from "@roosthub/core/protocol/functions"
 import type { IncomingMessage } from "node:http"
 import type { Caller } from "../../project/Caller.ts"
 import { bearerOf, callerOfKey, identify } from "../../project/credentials.ts"

@@ -1,4 +1,4 @@
-import { parseTraceparent } from "@roosthub/core/protocol/telemetry"
+import { parseTraceparent } from "@roosthub/core/internal/protocol/telemetry"
 import type { IncomingMessage, ServerResponse } from "node:http"
 import { decodePath, readBody, sendJson } from "../../http/exchange.ts"
 import { anonymous } from "../../project/Caller.ts"

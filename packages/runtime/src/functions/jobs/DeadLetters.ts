@@ -1,4 +1,9 @@
-import type { DeadLetter, DeadLetterChoice, DeadLetterQuery, OutputOf } from "@roosthub/core/protocol/functions"
+import type {
+  DeadLetter,
+  DeadLetterChoice,
+  DeadLetterQuery,
+  OutputOf,
+} from "@roosthub/core/internal/protocol/functions"
 import { log } from "../../instance/log.ts"
 import { missing } from "../faults.ts"
 import type { Functions } from "../Functions.ts"

@@ -4,7 +4,7 @@ import {
   maxErrandsAtOnce,
   type OutgoingMail,
   recipientsOf,
-} from "@roosthub/core/protocol/functions"
+} from "@roosthub/core/internal/protocol/functions"
 import { log } from "../../instance/log.ts"
 import { messageOf, Refusal } from "../../Refusal.ts"
 import { overLimit } from "../faults.ts"

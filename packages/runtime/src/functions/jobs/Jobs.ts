@@ -1,4 +1,4 @@
-import type { OutgoingMail } from "@roosthub/core/protocol/functions"
+import type { OutgoingMail } from "@roosthub/core/internal/protocol/functions"
 import type { Caller } from "../../project/Caller.ts"
 import { overLimit } from "../faults.ts"
 import type { Cause } from "../runs/Invocation.ts"

@@ -1,5 +1,5 @@
 /** A queue is a lane. Its messages wait there until it has a consumer. */
-import type { Queue } from "@roosthub/core/protocol/functions"
+import type { Queue } from "@roosthub/core/internal/protocol/functions"
 import { overLimit } from "../faults.ts"
 import type { Functions } from "../Functions.ts"
 import { isoTime, isoTimeOrNull, newId } from "../ids.ts"

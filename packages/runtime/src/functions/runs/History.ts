@@ -1,4 +1,10 @@
-import type { FunctionRun, OutputOf, RunDetails, RunQuery, RunSummary } from "@roosthub/core/protocol/functions"
+import type {
+  FunctionRun,
+  OutputOf,
+  RunDetails,
+  RunQuery,
+  RunSummary,
+} from "@roosthub/core/internal/protocol/functions"
 import { log } from "../../instance/log.ts"
 import { messageOf } from "../../Refusal.ts"
 import { missing } from "../faults.ts"

@@ -1,4 +1,4 @@
-import type { InvocationType } from "@roosthub/core/protocol/functions"
+import type { InvocationType } from "@roosthub/core/internal/protocol/functions"
 import { randomUUID } from "node:crypto"
 import type { Caller } from "../../project/Caller.ts"
 import { Refusal } from "../../Refusal.ts"

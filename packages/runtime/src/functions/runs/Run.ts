@@ -1,4 +1,4 @@
-import type { LogLine, RunDetails, RunSummary } from "@roosthub/core/protocol/functions"
+import type { LogLine, RunDetails, RunSummary } from "@roosthub/core/internal/protocol/functions"
 import { log } from "../../instance/log.ts"
 import type { Caller } from "../../project/Caller.ts"
 import type { Visit } from "../../project/Project.ts"

@@ -1,4 +1,4 @@
-import type { RunDetails, RunSummary } from "@roosthub/core/protocol/functions"
+import type { RunDetails, RunSummary } from "@roosthub/core/internal/protocol/functions"
 import { AsyncResource } from "node:async_hooks"
 import { messageOf, Refusal } from "../../Refusal.ts"
 import type { Functions } from "../Functions.ts"

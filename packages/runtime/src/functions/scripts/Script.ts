@@ -1,4 +1,4 @@
-import { FunctionSettings, scriptKinds } from "@roosthub/core/protocol/functions"
+import { FunctionSettings, scriptKinds } from "@roosthub/core/internal/protocol/functions"
 import * as Schema from "effect/Schema"
 import type { NamedRoute } from "./routes.ts"
 

@@ -1,4 +1,4 @@
-import type { FunctionVersion } from "@roosthub/core/protocol/functions"
+import type { FunctionVersion } from "@roosthub/core/internal/protocol/functions"
 import * as Schema from "effect/Schema"
 import { conflict, missing } from "../faults.ts"
 import { isoTime } from "../ids.ts"

@@ -8,7 +8,7 @@ import {
   ScriptName,
   workflowOfFile,
   NewWorkflow,
-} from "@roosthub/core/protocol/functions"
+} from "@roosthub/core/internal/protocol/functions"
 import { parseDocument } from "yaml"
 import { messageOf } from "../../Refusal.ts"
 import { decoder, invalid } from "../faults.ts"

@@ -1,5 +1,5 @@
 /** The rules that a project's scripts must keep, one by one and together. */
-import { functionDefaults, type FunctionSettings } from "@roosthub/core/protocol/functions"
+import { functionDefaults, type FunctionSettings } from "@roosthub/core/internal/protocol/functions"
 import { conflict, invalid, overLimit } from "../faults.ts"
 import { newId } from "../ids.ts"
 import type { Text } from "./compileScript.ts"

@@ -1,5 +1,5 @@
 /** Which function a method, host and path lead to. */
-import type { FunctionRoute } from "@roosthub/core/protocol/functions"
+import type { FunctionRoute } from "@roosthub/core/internal/protocol/functions"
 
 export interface NamedRoute extends FunctionRoute {
   readonly name: string

@@ -1,5 +1,5 @@
 /** The parts of the SDK that reach a project. Whatever a script passes is checked here. */
-import { between, Key, type ServiceName } from "@roosthub/core/protocol/functions"
+import { between, Key, type ServiceName } from "@roosthub/core/internal/protocol/functions"
 import * as Schema from "effect/Schema"
 import { decoder, overLimit } from "../faults.ts"
 import type { Run } from "../runs/Run.ts"

@@ -1,4 +1,4 @@
-import { Key, Name } from "@roosthub/core/protocol/functions"
+import { Key, Name } from "@roosthub/core/internal/protocol/functions"
 import * as Schema from "effect/Schema"
 import { Refusal } from "../../Refusal.ts"
 import { conflict, decoder, invalid } from "../faults.ts"

@@ -1,5 +1,5 @@
 /** What the services that speak HTTP have in common. */
-import { between, matching } from "@roosthub/core/protocol/functions"
+import { between, matching } from "@roosthub/core/internal/protocol/functions"
 import * as Result from "effect/Result"
 import * as Schema from "effect/Schema"
 import { formatOf } from "../bodies.ts"

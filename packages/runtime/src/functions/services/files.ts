@@ -1,5 +1,5 @@
 /** The project's Storage, as the service role. */
-import { Key } from "@roosthub/core/protocol/functions"
+import { Key } from "@roosthub/core/internal/protocol/functions"
 import * as Schema from "effect/Schema"
 import { sql } from "kysely"
 import { Readable } from "node:stream"

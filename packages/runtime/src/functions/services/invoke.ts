@@ -1,4 +1,4 @@
-import { ScriptName } from "@roosthub/core/protocol/functions"
+import { ScriptName } from "@roosthub/core/internal/protocol/functions"
 import * as Schema from "effect/Schema"
 import { Refusal } from "../../Refusal.ts"
 import { newId } from "../ids.ts"

@@ -1,4 +1,4 @@
-import { between, Key, Name } from "@roosthub/core/protocol/functions"
+import { between, Key, Name } from "@roosthub/core/internal/protocol/functions"
 import * as Schema from "effect/Schema"
 import { invalid } from "../faults.ts"
 import { isoTime } from "../ids.ts"

@@ -1,5 +1,5 @@
 /** The three services that send something: to a queue, to a channel, and by mail. */
-import { Name, NewMessages, OutgoingMail, recipientsOf } from "@roosthub/core/protocol/functions"
+import { Name, NewMessages, OutgoingMail, recipientsOf } from "@roosthub/core/internal/protocol/functions"
 import * as Schema from "effect/Schema"
 import { Name as ChannelName } from "../../realtime/Client.ts"
 import { invalid } from "../faults.ts"

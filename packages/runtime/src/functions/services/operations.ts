@@ -1,5 +1,5 @@
 /** Every call that the SDK makes of a service. Secrets are read inside the sandbox's thread. */
-import type { ServiceName } from "@roosthub/core/protocol/functions"
+import type { ServiceName } from "@roosthub/core/internal/protocol/functions"
 
 export const operations = {
   kv: ["get", "has", "set", "increment", "delete", "list"],

@@ -1,5 +1,5 @@
 /** A function's requests to the outside. */
-import { allowing } from "@roosthub/core/protocol/addresses"
+import { allowing } from "@roosthub/core/internal/protocol/addresses"
 import type { LookupAddress } from "node:dns"
 import { lookup } from "node:dns/promises"
 import type { IncomingMessage } from "node:http"

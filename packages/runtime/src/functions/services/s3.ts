@@ -1,5 +1,5 @@
 /** A tenant's own bucket, whose address and keys are among the project's secrets. */
-import { matching } from "@roosthub/core/protocol/functions"
+import { matching } from "@roosthub/core/internal/protocol/functions"
 import { AwsV4Signer } from "aws4fetch"
 import * as Schema from "effect/Schema"
 import { XMLParser } from "fast-xml-parser"

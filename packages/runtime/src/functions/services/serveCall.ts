@@ -1,4 +1,4 @@
-import { type ServiceName, serviceNames } from "@roosthub/core/protocol/functions"
+import { type ServiceName, serviceNames } from "@roosthub/core/internal/protocol/functions"
 import { log } from "../../instance/log.ts"
 import { asSqlState } from "../../lite/errors.ts"
 import { currentCause } from "../../project/outbox.ts"

@@ -1,4 +1,4 @@
-import { WorkflowName } from "@roosthub/core/protocol/functions"
+import { WorkflowName } from "@roosthub/core/internal/protocol/functions"
 import * as Schema from "effect/Schema"
 import { checkDepth } from "../runs/Invocation.ts"
 import { operation, type Service } from "./Service.ts"

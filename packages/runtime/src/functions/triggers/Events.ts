@@ -1,4 +1,4 @@
-import type { TriggerKind } from "@roosthub/core/protocol/functions"
+import type { TriggerKind } from "@roosthub/core/internal/protocol/functions"
 import type { Published } from "../../realtime/Channels.ts"
 import { overLimit } from "../faults.ts"
 import type { Functions } from "../Functions.ts"

@@ -1,4 +1,9 @@
-import { type NewTrigger, type Trigger, type TriggerKind, TriggerRule } from "@roosthub/core/protocol/functions"
+import {
+  type NewTrigger,
+  type Trigger,
+  type TriggerKind,
+  TriggerRule,
+} from "@roosthub/core/internal/protocol/functions"
 import * as Schema from "effect/Schema"
 import * as Struct from "effect/Struct"
 import { isDeepStrictEqual } from "node:util"

@@ -1,4 +1,4 @@
-import { changeTypes, triggerFields, type TriggerRule } from "@roosthub/core/protocol/functions"
+import { changeTypes, triggerFields, type TriggerRule } from "@roosthub/core/internal/protocol/functions"
 import { invalid } from "../faults.ts"
 import type { StoredEvent } from "../jobs/Jobs.ts"
 import { fits, interceptable } from "../services/operations.ts"

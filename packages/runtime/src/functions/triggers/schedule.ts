@@ -1,4 +1,4 @@
-import type { TriggerRule } from "@roosthub/core/protocol/functions"
+import type { TriggerRule } from "@roosthub/core/internal/protocol/functions"
 import * as Cron from "effect/Cron"
 import * as DateTime from "effect/DateTime"
 import * as Result from "effect/Result"

@@ -1,5 +1,5 @@
 /** A workflow as it is stored, with its defaults filled in. */
-import type { WorkflowStep } from "@roosthub/core/protocol/functions"
+import type { WorkflowStep } from "@roosthub/core/internal/protocol/functions"
 
 export interface Step {
   readonly name: string

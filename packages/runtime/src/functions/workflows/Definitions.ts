@@ -1,4 +1,4 @@
-import type { WorkflowInfo, WorkflowWithSource } from "@roosthub/core/protocol/functions"
+import type { WorkflowInfo, WorkflowWithSource } from "@roosthub/core/internal/protocol/functions"
 import { conflict, missing, overLimit } from "../faults.ts"
 import type { Functions } from "../Functions.ts"
 import { isoTime } from "../ids.ts"

@@ -1,4 +1,4 @@
-import type { StepStatus, WorkflowStatus } from "@roosthub/core/protocol/functions"
+import type { StepStatus, WorkflowStatus } from "@roosthub/core/internal/protocol/functions"
 import { log } from "../../instance/log.ts"
 import { overLimit } from "../faults.ts"
 import type { Functions } from "../Functions.ts"

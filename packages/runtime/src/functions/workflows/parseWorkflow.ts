@@ -1,5 +1,12 @@
 /** Reads a workflow, and refuses with its line whatever can be known to be wrong without the project. */
-import { atMost, between, matching, RetryFields, ScriptName, WorkflowName } from "@roosthub/core/protocol/functions"
+import {
+  atMost,
+  between,
+  matching,
+  RetryFields,
+  ScriptName,
+  WorkflowName,
+} from "@roosthub/core/internal/protocol/functions"
 import * as Schema from "effect/Schema"
 import { messageOf } from "../../Refusal.ts"
 import { decoderWith } from "../faults.ts"

@@ -1,4 +1,4 @@
-import { maxEntries, VolumeFault } from "@roosthub/core/protocol/transport"
+import { maxEntries, VolumeFault } from "@roosthub/core/internal/protocol/transport"
 import { tooManyEntries } from "../Layout.ts"
 
 // A tar's headers, long names, attributes and padding are not the project's data, but must be bounded too.

@@ -1,5 +1,5 @@
 /** Finds out what kind of file an upload is, and gives the tar in it. */
-import { VolumeFault } from "@roosthub/core/protocol/transport"
+import { VolumeFault } from "@roosthub/core/internal/protocol/transport"
 import { pipeline, type Transform } from "node:stream"
 import { createGunzip, createZstdDecompress } from "node:zlib"
 import { messageOf } from "../../Refusal.ts"

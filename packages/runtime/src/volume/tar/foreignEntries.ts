@@ -1,5 +1,5 @@
 /** The rules for entries of a tar that anyone may have made. */
-import { type Entry, workFolder } from "@roosthub/core/protocol/transport"
+import { type Entry, workFolder } from "@roosthub/core/internal/protocol/transport"
 import type * as Tar from "effect/encoding/Tar"
 import { invalidEntry } from "../faults.ts"
 import { checkPath, Layout, nameOf, parentOf } from "../Layout.ts"

@@ -1,4 +1,4 @@
-import { chunkBytes, type Entry, type Part, VolumeFault } from "@roosthub/core/protocol/transport"
+import { chunkBytes, type Entry, type Part, VolumeFault } from "@roosthub/core/internal/protocol/transport"
 import * as Tar from "effect/encoding/Tar"
 import * as Stream from "effect/Stream"
 import { digestOf, pack } from "../chunks.ts"

@@ -1,4 +1,4 @@
-import type { Part } from "@roosthub/core/protocol/transport"
+import type { Part } from "@roosthub/core/internal/protocol/transport"
 import * as Tar from "effect/encoding/Tar"
 import * as Stream from "effect/Stream"
 import { asFault, invalidEntry } from "../faults.ts"

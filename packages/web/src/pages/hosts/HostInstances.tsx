@@ -79,7 +79,9 @@ const Actions = ({
         <Select
           name="backup_id"
           label="Backup"
-          choices={backups.map(({ id, created_at }) => [id, moment(created_at)] as const)}
+          choices={backups.map(
+            ({ id, kind, store, created_at }) => [id, `${moment(created_at)}, ${kind}, in ${store}`] as const,
+          )}
         />
       </FormDialog>
       <ActionButton
@@ -139,7 +141,7 @@ export const HostInstances = ({ host, report }: { readonly host: Host; readonly 
               ),
             ],
             ["Size", (it) => (it.bytes === null ? "–" : bytes(it.bytes))],
-            ["Last backup", (it) => it.backup_error ?? moment(it.last_backup_at)],
+            ["Last backup", (it) => `${moment(it.last_backup_at)} ${it.backup_error ?? ""}`],
             [
               "Restore test",
               ({ restore_test: test }) => (test === null ? "–" : (test.error ?? `Passed ${moment(test.at)}`)),

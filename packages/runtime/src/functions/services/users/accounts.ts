@@ -1,4 +1,4 @@
-import { between, Key, matching } from "@roosthub/core/protocol/functions"
+import { between, Key, matching } from "@roosthub/core/internal/protocol/functions"
 import * as Schema from "effect/Schema"
 import { sql } from "kysely"
 import { isUuid } from "../../../project/uuid.ts"

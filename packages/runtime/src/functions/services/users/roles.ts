@@ -1,5 +1,5 @@
 /** A user's roles and own permissions are in their `app_metadata`, where policies can read them. */
-import { atMost, matching, Name } from "@roosthub/core/protocol/functions"
+import { atMost, matching, Name } from "@roosthub/core/internal/protocol/functions"
 import * as Schema from "effect/Schema"
 import { overLimit } from "../../faults.ts"
 import type { Run } from "../../runs/Run.ts"

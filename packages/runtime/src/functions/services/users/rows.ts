@@ -1,5 +1,5 @@
 /** The statements on Auth's tables, which its API in the library has no calls for. */
-import { Address } from "@roosthub/core/protocol/functions"
+import { Address } from "@roosthub/core/internal/protocol/functions"
 import { hash } from "bcryptjs"
 import * as Schema from "effect/Schema"
 import type { Kysely } from "kysely"

@@ -1,5 +1,5 @@
 /** Passwords and links. The Auth API checks both, so a script gets the sessions that a client would. */
-import { Key, matching } from "@roosthub/core/protocol/functions"
+import { Key, matching } from "@roosthub/core/internal/protocol/functions"
 import { compare } from "bcryptjs"
 import * as Schema from "effect/Schema"
 import { randomBytes } from "node:crypto"

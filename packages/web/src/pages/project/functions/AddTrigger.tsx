@@ -5,7 +5,7 @@ import {
   triggerFields,
   type TriggerKind,
   triggerKinds,
-} from "@roosthub/core/protocol/functions"
+} from "@roosthub/core/internal/protocol/functions"
 import { Schema } from "effect"
 import { type ReactNode, useState } from "react"
 import { useProject } from "../../../scope.ts"

@@ -3,7 +3,7 @@ import {
   routeMethods,
   type TestRequest,
   type TestResult,
-} from "@roosthub/core/protocol/functions"
+} from "@roosthub/core/internal/protocol/functions"
 import { type ReactNode, useState } from "react"
 import { call } from "../../../api/call.ts"
 import { useRead } from "../../../api/queries.ts"

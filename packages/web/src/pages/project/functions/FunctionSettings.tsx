@@ -6,7 +6,7 @@ import {
   maxTimeoutSeconds,
   routeMethods,
   serviceNames,
-} from "@roosthub/core/protocol/functions"
+} from "@roosthub/core/internal/protocol/functions"
 import type { ReactNode } from "react"
 import { useList } from "../../../api/queries.ts"
 import { useProject } from "../../../scope.ts"

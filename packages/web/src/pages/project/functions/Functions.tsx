@@ -1,5 +1,5 @@
+import { type FunctionInfo, scriptKinds } from "@roosthub/core/internal/protocol/functions"
 import { isAtLeast } from "@roosthub/core/model"
-import { type FunctionInfo, scriptKinds } from "@roosthub/core/protocol/functions"
 import { Link, useNavigate } from "@tanstack/react-router"
 import { type ReactNode, useState } from "react"
 import { useList } from "../../../api/queries.ts"

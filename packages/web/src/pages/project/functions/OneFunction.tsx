@@ -1,5 +1,5 @@
+import type { FunctionWithSource } from "@roosthub/core/internal/protocol/functions"
 import { isAtLeast } from "@roosthub/core/model"
-import type { FunctionWithSource } from "@roosthub/core/protocol/functions"
 import { useNavigate, useParams } from "@tanstack/react-router"
 import { type ReactNode, useState } from "react"
 import { call } from "../../../api/call.ts"

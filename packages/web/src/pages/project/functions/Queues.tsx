@@ -1,5 +1,5 @@
+import type { DeadLetter, DeadLetterChoice } from "@roosthub/core/internal/protocol/functions"
 import { isAtLeast } from "@roosthub/core/model"
-import type { DeadLetter, DeadLetterChoice } from "@roosthub/core/protocol/functions"
 import type { ReactNode } from "react"
 import { useList } from "../../../api/queries.ts"
 import { moment } from "../../../format.ts"

@@ -1,5 +1,5 @@
 /** One run of a function, and the chain that it is part of. */
-import type { FunctionRun, RunSummary } from "@roosthub/core/protocol/functions"
+import type { FunctionRun, RunSummary } from "@roosthub/core/internal/protocol/functions"
 import { type ReactNode, useState } from "react"
 import { useRead } from "../../../api/queries.ts"
 import { millis, moment, words } from "../../../format.ts"

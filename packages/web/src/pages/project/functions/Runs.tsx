@@ -1,4 +1,4 @@
-import { runStatuses } from "@roosthub/core/protocol/functions"
+import { runStatuses } from "@roosthub/core/internal/protocol/functions"
 import { type ReactNode, useState } from "react"
 import { useList } from "../../../api/queries.ts"
 import { moment } from "../../../format.ts"

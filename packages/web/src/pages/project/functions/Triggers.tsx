@@ -1,5 +1,5 @@
+import { describeTrigger, type Trigger } from "@roosthub/core/internal/protocol/functions"
 import { isAtLeast } from "@roosthub/core/model"
-import { describeTrigger, type Trigger } from "@roosthub/core/protocol/functions"
 import { Effect } from "effect"
 import type { ReactNode } from "react"
 import { useList } from "../../../api/queries.ts"

@@ -1,4 +1,4 @@
-import type { FunctionInfo } from "@roosthub/core/protocol/functions"
+import type { FunctionInfo } from "@roosthub/core/internal/protocol/functions"
 import type { ReactNode } from "react"
 import { useList, useRead } from "../../../api/queries.ts"
 import { moment } from "../../../format.ts"

@@ -1,4 +1,4 @@
-import type { StepStatus, WorkflowStep } from "@roosthub/core/protocol/functions"
+import type { StepStatus, WorkflowStep } from "@roosthub/core/internal/protocol/functions"
 import { type ReactNode, useId } from "react"
 import { words } from "../../../../format.ts"
 import { box, layOut } from "./layOut.ts"

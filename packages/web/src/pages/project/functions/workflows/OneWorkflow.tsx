@@ -1,6 +1,6 @@
 import { yaml } from "@codemirror/lang-yaml"
+import type { WorkflowWithSource } from "@roosthub/core/internal/protocol/functions"
 import { isAtLeast } from "@roosthub/core/model"
-import type { WorkflowWithSource } from "@roosthub/core/protocol/functions"
 import { useNavigate, useParams } from "@tanstack/react-router"
 import { type ReactNode, useState } from "react"
 import { call } from "../../../../api/call.ts"

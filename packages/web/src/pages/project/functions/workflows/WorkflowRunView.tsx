@@ -1,4 +1,4 @@
-import type { StepRun, StepStatus, WorkflowRun } from "@roosthub/core/protocol/functions"
+import type { StepRun, StepStatus, WorkflowRun } from "@roosthub/core/internal/protocol/functions"
 import { type ReactNode, useState } from "react"
 import { useRead } from "../../../../api/queries.ts"
 import { moment, words } from "../../../../format.ts"

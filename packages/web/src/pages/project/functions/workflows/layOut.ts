@@ -1,4 +1,4 @@
-import type { WorkflowStep } from "@roosthub/core/protocol/functions"
+import type { WorkflowStep } from "@roosthub/core/internal/protocol/functions"
 
 export const box = { width: 168, height: 52 } as const
 const gap = { x: 24, y: 36 }

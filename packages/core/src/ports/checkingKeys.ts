@@ -1,5 +1,5 @@
-import { type BlobStore, BlobStoreError, isBlobKey } from "@roosthub/core"
 import { Effect, Stream } from "effect"
+import { type BlobStore, BlobStoreError, isBlobKey } from "./BlobStore.ts"
 
 const invalid = (what: string): BlobStoreError =>
   new BlobStoreError({ reason: "Failed", message: `was given an invalid ${what}` })

@@ -1,2 +1,1 @@
-export * as CloudflareDns from "./CloudflareDns.ts"
 export * as CloudflareFirewall from "./CloudflareFirewall.ts"

@@ -1,0 +1,1 @@
+export * as CloudflareDns from "./CloudflareDns.ts"
