@@ -24,7 +24,8 @@ const faultIn = (line, isWhole) => {
   const path = words.slice(0, words.findLastIndex((_, index) => help.has(words.slice(0, index + 1).join(" "))) + 1)
   const { flags, globalFlags, args = [], subcommands = [] } = help.get(path.join(" "))
   const given = []
-  for (let rest = words.slice(path.length); rest.length > 0;) {
+  const rest = words.slice(path.length)
+  while (rest.length > 0) {
     const word = rest.shift()
     if (word === "--") given.push(...rest.splice(0))
     else if (!/^-./.test(word)) given.push(word)
@@ -60,7 +61,9 @@ it("shows only commands that exist, with their own flags and arguments", () => {
 it("names every command, variable and error code", () => {
   const commands = [...help.keys()].map((words) => words.split(" ").at(-1))
   expect(commands.filter((word) => !new RegExp(`[\` ]${word}[\` ]`).test(read("docs/cli.md")))).toEqual([])
-  expect([...new Set([...variables(), ...errorCodes()])].filter((name) => !manual.includes(name))).toEqual([])
+  expect(
+    [...new Set([...variables(), ...errorCodes()])].filter((name) => !new RegExp(`\\b${name}\\b`).test(manual)),
+  ).toEqual([])
 })
 
 it.each([

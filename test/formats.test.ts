@@ -1,6 +1,6 @@
 /** Opens what each release has written. `formats/write.ts` says what is in an archive. */
 import { execFileSync } from "node:child_process"
-import { globSync, readFileSync, rmSync } from "node:fs"
+import { globSync, mkdirSync, readFileSync, rmSync, writeFileSync } from "node:fs"
 import { join } from "node:path"
 import { afterAll, beforeAll, describe, expect, it } from "vitest"
 import { Agent } from "./support/Agent.ts"
@@ -74,10 +74,14 @@ describe.each(globSync("*.tar.gz", { cwd: archives }))("what is in %s", (archive
 
   it("restores the hub from its own backup", async () => {
     await hub.stop()
-    using shell = new Shell({
-      ROOST_MASTER_KEY: readFileSync(join(folder, "data/master.key"), "utf8").trim(),
-      ROOST_BLOB_DIR: join(folder, "data/blobs"),
-    })
+    using shell = new Shell({ ROOST_BLOB_DIR: join(folder, "data/blobs") })
+    // As PowerShell saves it.
+    mkdirSync(join(folder, "restored"))
+    writeFileSync(
+      join(folder, "restored/master.key"),
+      `\uFEFF${readFileSync(join(folder, "data/master.key"), "utf8").trim()}\r\n`,
+      "utf16le",
+    )
     await shell.ok(["admin", "restore", "--data-dir", join(folder, "restored")])
     hub = new Hub({ dataDir: join(folder, "restored"), env: shell.env })
     await hub.launch()

@@ -138,7 +138,9 @@ it.each([
   ],
 ])("reads or refuses %s, however it is damaged", (_, valid, check) => {
   fc.assert(
-    fc.property(mutationsOf(valid), (text) => void check(text)),
+    fc.property(mutationsOf(valid), (text) => {
+      check(text)
+    }),
     { seed: 15, numRuns: 1000 },
   )
 })

@@ -5,10 +5,10 @@ import { cpSync, existsSync, globSync, mkdirSync, readFileSync, rmSync, writeFil
 import { delimiter, join } from "node:path"
 import { promisify } from "node:util"
 import { afterAll, beforeAll, describe, expect, it } from "vitest"
+import { entriesOf, libraries } from "./support/exportFacts.ts"
 import { admin, adminEnv, Hub, tempFolder } from "./support/Hub.ts"
 import { freePort, send, until } from "./support/net.ts"
 import { bodiesSeenBy, notesProject, signUp } from "./support/notes.ts"
-import { entriesOf, libraries } from "./support/surface.ts"
 import { isAvailable, repository } from "./support/tools.ts"
 
 /** A user's shell: neither this checkout's Node nor what npm has told this process. */
@@ -121,7 +121,7 @@ describe.runIf(isAvailable(hasRegistry && existsSync(join(repository, ".git")), 
     describe("of the libraries", () => {
       let tarballs, project
       beforeAll(async () => {
-        tarballs = await pack(...[...libraries, "web"].flatMap((name) => ["--workspace", `packages/${name}`]))
+        tarballs = await pack("--workspace", "packages")
         const { devDependencies } = JSON.parse(readFileSync(join(repository, "package.json"), "utf8"))
         project = await install(
           "libraries",
@@ -204,8 +204,9 @@ describe.runIf(isAvailable(hasRegistry && existsSync(join(repository, ".git")), 
       })
 
       it("pass publint and the check of their types", async () => {
-        expect(globSync("roosthub-*.tgz", { cwd: folder })).toHaveLength(libraries.length + 1)
-        for (const tarball of tarballs) {
+        expect(globSync("roosthub-*.tgz", { cwd: folder })).toHaveLength([...libraries, "web", "cli"].length)
+        // The command is a program, and has no types.
+        for (const tarball of tarballs.filter((it) => !it.includes("roosthub-cli"))) {
           await run(folder, ...toolOf("publint"), "run", tarball, "--strict")
           await run(folder, ...toolOf("attw"), tarball, "--profile", "esm-only", "--no-definitely-typed")
         }

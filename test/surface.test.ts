@@ -1,4 +1,3 @@
-/** `npm test -- test/surface --update` records what has been added. It records no removal. */
 import { Api } from "@roosthub/api"
 import { schemaVersion } from "@roosthub/core/internal"
 import { versions } from "@roosthub/core/model"
@@ -7,12 +6,17 @@ import { globSync, readFileSync } from "node:fs"
 import { join } from "node:path"
 import { expect, it } from "vitest"
 import { narrowings } from "./support/compatibility.ts"
-import { breaks, errorCodes, exportFacts, helpFacts, helpOfCommands, variables } from "./support/surface.ts"
+/** `npm test -- test/surface --update` records what has been added. It records no removal. */
+import { exportFacts } from "./support/exportFacts.ts"
+import { breaks, errorCodes, helpFacts, helpOfCommands, variables } from "./support/surface.ts"
 import { repository } from "./support/tools.ts"
 
 const fileOf = (name) => join(repository, "test/surface", name)
 const released = (name) => readFileSync(fileOf(name), "utf8")
-const document = JSON.parse(JSON.stringify(OpenApi.fromApi(Api)))
+// Without what Effect adds about its own streams.
+const document = JSON.parse(
+  JSON.stringify(OpenApi.fromApi(Api), (key, value) => (key === "causeSchema" ? undefined : value)),
+)
 
 it.each([
   ["exports.txt", exportFacts],
@@ -20,7 +24,7 @@ it.each([
   ["error-codes.txt", errorCodes],
   ["variables.txt", variables],
 ])("keeps all that %s has", async (name, factsOf) => {
-  const facts = [...new Set(await factsOf())].toSorted()
+  const facts = [...new Set(await factsOf())].toSorted((a, b) => (a < b ? -1 : 1))
   expect(breaks(released(name).split("\n").filter(Boolean), facts)).toEqual([])
   await expect(`${facts.join("\n")}\n`).toMatchFileSnapshot(fileOf(name))
 })
@@ -56,6 +60,8 @@ it("tells a removal or a narrowing from an addition", () => {
     ({ route }) => delete route.get,
     ({ route }) => route.get.parameters.pop(),
     ({ route }) => (route.get.parameters[0].required = true),
+    ({ route }) => (route.get.parameters[0].in = "header"),
+    ({ route }) => (route.get.security = [{ other: [] }]),
     ({ body }) => body.required.push("locale"),
     ({ body }) => delete body.properties.locale,
     ({ body }) => (body.properties.name.maxLength = 5),

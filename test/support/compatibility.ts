@@ -68,10 +68,13 @@ const ofContent = (side, documents, before = {}, now = {}, at) =>
 
 const ofOperation = (documents, before, now, at) => {
   if (now === undefined) return `${at} is gone`
-  const like = (parameter, { parameters = [] }) => parameters.find(({ name }) => name === parameter.name)
+  const like = (parameter, { parameters = [] }) =>
+    parameters.find((it) => it.name === parameter.name && it.in === parameter.in)
   return [
     ...(before.operationId === now.operationId ? [] : [`${at} has another name in the client`]),
-    ...(before.security?.length === 0 && now.security?.length > 0 ? [`${at} needs a token`] : []),
+    ...(now.security?.length > 0 && JSON.stringify(now.security) !== JSON.stringify(before.security)
+      ? [`${at} needs another token`]
+      : []),
     ...(before.parameters ?? []).flatMap((it) =>
       like(it, now)
         ? compare("request", documents, it.schema, like(it, now).schema, `${at} ${it.name}`)

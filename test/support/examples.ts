@@ -20,12 +20,13 @@ export const runExample = async (name, { env = {}, args = [], cwd = tempFolder()
       if (child.exitCode !== null) throw new Error(`${name} has ended:\n${run.output}`)
       return pattern.exec(run.output)
     }, 90_000)
-  run[Symbol.asyncDispose] = async () => {
-    child.kill()
-    await run.exited
-    rmSync(cwd, { recursive: true, force: true })
-  }
-  return run
+  return Object.assign(run, {
+    [Symbol.asyncDispose]: async () => {
+      child.kill()
+      await run.exited
+      rmSync(cwd, { recursive: true, force: true })
+    },
+  })
 }
 
 /** Becomes the owner of an example's hub by its setup link. */

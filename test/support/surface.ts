@@ -3,87 +3,42 @@ import * as NodeServices from "@effect/platform-node/NodeServices"
 import { Effect, Option } from "effect"
 import { CliOutput, Command } from "effect/cli"
 import { globSync, readFileSync } from "node:fs"
-import { dirname, join } from "node:path"
+import { join } from "node:path"
 import { loadCommandTree } from "../../packages/cli/src/commandTree.ts"
 import { repository } from "./tools.ts"
 
 const read = (path) => readFileSync(join(repository, path), "utf8")
 
-export const libraries = ["core", "adapters", "proxy", "api", "runtime", "agent", "presets"]
+const sources = globSync("packages/{core,api,proxy,presets,adapters,agent,cli}/src/**/*.ts", { cwd: repository })
+  .map(read)
+  .join("\n")
+const runtime = globSync("packages/runtime/src/**/*.ts", { cwd: repository }).map(read).join("\n")
+const manual = globSync("docs/*.md", { cwd: repository }).map(read).join("\n")
+const matches = (text, pattern) => Array.from(text.matchAll(pattern), ([, found]) => found)
 
-export const entriesOf = (name) =>
-  Object.entries(JSON.parse(read(`packages/${name}/package.json`)).exports)
-    .filter(([subpath]) => !subpath.startsWith("./internal"))
-    .map(([subpath, { types, default: file }]) => ({
-      specifier: `@roosthub/${name}${subpath.slice(1)}`,
-      declarations: join("packages", name, types ?? file.replace(/\.js$/, ".d.ts")),
-      hasCode: file !== undefined,
-    }))
-
-/** The fields of an interface, or of a port, which is the type argument of its class's base. */
-const membersOf = (text, name) => {
-  const body =
-    new RegExp(
-      `^(?:export interface ${name}\\b|declare const ${name}_base: Context\\.ServiceClass)[^\\n]*\\{\\n([^]*?)^\\}`,
-      "m",
-    ).exec(text)?.[1] ?? ""
-  return [...body.matchAll(/^ {4}(?:readonly )?(\w+)(\??)[:(<]/gm)].map(([, member, optional]) => ({
-    name: `${name}.${member}`,
-    isRequired: optional === "",
-  }))
-}
-
-const internalNames = new Set(
-  globSync("packages/*/src/**/*.ts", { cwd: repository }).flatMap(
-    (file) => read(file).match(/(?<=@internal\s+\*\/\nexport const )\w+/g) ?? [],
+/** Those that are written as a `code`, and those of the manual's that the source has in any other way. */
+export const errorCodes = () => [
+  ...matches(sources, /(?:\bcode: |error(?:Answer|Response)\(\s*\d+,\s+)"([a-z_]+)"/g).filter(
+    (code) => code !== "elsewhere",
   ),
-)
+  ...matches(
+    ["errors", "proxy", "sandboxes"].map((page) => read(`docs/${page}.md`)).join(""),
+    /`([a-z]+(?:_[a-z]+)+)`/g,
+  ).filter((code) => sources.includes(`"${code}"`)),
+]
 
-/** What a declaration file exports, with the files that it passes on. */
-const namesIn = (file) => {
-  const text = read(file)
-  const from = (specifier) => namesIn(join(dirname(file), specifier.replace(/\.[jt]s$/, ".d.ts")))
-  const declared = [
-    ...text.matchAll(/^export (?:declare )?(?:abstract )?(?:const|class|function|interface|type) (\w+)/gm),
-  ]
-  const passedOn = [...text.matchAll(/^export (?:type )?(?:\{([^}]*)\}|\*(?: as (\w+))?)(?: from "(.+)")?;/gm)]
-  return [
-    ...declared.flatMap(([, name]) => [{ name }, ...membersOf(text, name)]),
-    ...passedOn.flatMap(([, list, namespace, specifier]) => {
-      const inner = specifier?.startsWith(".") ? from(specifier) : []
-      if (list === undefined)
-        return inner.map((it) => ({ ...it, name: namespace ? `${namespace}.${it.name}` : it.name }))
-      const names = list.match(/\w+(?= *(?:,|$))/g) ?? []
-      return [...names.map((name) => ({ name })), ...inner.filter(({ name }) => names.includes(name.split(".")[0]))]
-    }),
-  ]
-}
-
-/** A field of options, or of a port, that users have to give. */
-const isAsked = ({ name, isRequired }) =>
-  isRequired === true &&
-  (/Options\.\w+$/.test(name) ||
-    /^(?:Orchestrator|BlobStore|Mailer|Billing|ChangeFeed|Firewall|Driver|DnsRecords|TxtResolver|WebhookSender)\./.test(
-      name,
-    ))
-
-export const exportFacts = () =>
-  libraries.flatMap(entriesOf).flatMap(({ specifier, declarations }) =>
-    namesIn(declarations)
-      .filter(({ name }) => !internalNames.has(name.split(".").at(-1)))
-      .flatMap((it) => [`${specifier} ${it.name}`, ...(isAsked(it) ? [`needs ${specifier} ${it.name}`] : [])]),
-  )
-
-const sourceMatches = (pattern) =>
-  globSync("packages/{core,api,proxy,presets,adapters,cli}/src/**/*.ts", { cwd: repository }).flatMap((file) =>
-    [...read(file).matchAll(pattern)].map(([, found]) => found),
-  )
-
-export const errorCodes = () => sourceMatches(/(?:\bcode: |error(?:Answer|Response)\(\s*\d+,\s+)"([a-z_]+)"/g)
-
-/** Those that have no flag. The ones left out pass between Roost's own programs. */
-export const variables = () =>
-  sourceMatches(/"(ROOST_(?!MACHINE_|ENGINE"|SANDBOX"|HOST_PROJECT"|MAX_FUNCTION_RUNS")[A-Z0-9_]*[A-Z0-9])"/g)
+/**
+ * Those that have no flag. The ones left out pass between Roost's own programs. Fly's and Kubernetes' are made from the
+ * names of their options, which are exports.
+ */
+export const variables = () => [
+  ...matches(sources, /"(ROOST_(?!MACHINE_|ENGINE"|SANDBOX"|HOST_PROJECT"|MAX_FUNCTION_RUNS")[A-Z0-9_]*[A-Z0-9])"/g),
+  ...matches(runtime, /"(ROOST_\w+)"/g).filter((name) => manual.includes(name)),
+  ...matches(sources, /\bclient\("([A-Z]+)"\)/g).flatMap((name) => [
+    `ROOST_${name}_CLIENT_ID`,
+    `ROOST_${name}_CLIENT_SECRET`,
+  ]),
+]
 
 /** Every command with its help, by its words. */
 export const helpOfCommands = async () => {
@@ -114,13 +69,19 @@ export const helpFacts = (all) =>
   [...all].flatMap(([command, help]) => [
     `${command} # ${help.description}`,
     ...(help.args ?? []).flatMap((it, index) => [
-      `${command} <${index + 1}> # ${it.name}: ${descriptionOf(it)}`,
+      `${command} <${index + 1}> # ${descriptionOf(it)}`,
+      `${command} <${index + 1}> is ${it.name}`,
       ...(it.required ? [`needs ${command} <${index + 1}>`] : []),
     ]),
     ...[...help.flags, ...(command === "roost" ? help.globalFlags : [])].flatMap((it) => [
       `${command} --${it.name} ${it.type} # ${descriptionOf(it)}`,
       ...it.aliases.map((alias) => `${command} --${it.name} or ${alias}`),
-      ...(it.choices ?? []).map((choice) => `${command} --${it.name}=${choice}`),
+      ...(/\(choices: (.*)\)/.exec(descriptionOf(it))?.[1].split(", ") ?? []).map(
+        (choice) => `${command} --${it.name}=${choice}`,
+      ),
+      ...matches(descriptionOf(it), /, default (.+?)\]/g).map(
+        (usual) => `${command} --${it.name} defaults to ${usual}`,
+      ),
       ...(descriptionOf(it).match(/(?<=\[)ROOST_\w+/g) ?? []).map(
         (variable) => `${command} --${it.name} or ${variable}`,
       ),
@@ -133,7 +94,9 @@ export const breaks = (before, now) => {
   const [old, present] = [before, now].map((facts) => new Set(facts.map((fact) => fact.split(" # ")[0])))
   const ownerOf = (need) => need.replace(/^needs /, "").replace(/[ .][^ .]+$/, "")
   return [
-    ...[...old].filter((fact) => !fact.startsWith("needs ") && !present.has(fact)).map((fact) => `gone: ${fact}`),
+    ...[...old]
+      .filter((fact) => !fact.startsWith("needs ") && !present.has(fact))
+      .map((fact) => `gone: ${String(fact)}`),
     ...[...present].filter((fact) => fact.startsWith("needs ") && !old.has(fact) && old.has(ownerOf(fact))),
   ]
 }

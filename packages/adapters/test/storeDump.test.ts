@@ -1,6 +1,5 @@
 import { afterAll, describe, expect, it } from "@effect/vitest"
-import { Dialect } from "@roosthub/core"
-import { DumpPage, dumpStore, loadStore, schemaVersion } from "@roosthub/core/internal"
+import { Dialect, DumpPage, dumpStore, loadStore, schemaVersion } from "@roosthub/core/internal"
 import { Context, Effect, Layer, Record, Redacted, Schema, Stream } from "effect"
 import { SqlClient } from "effect/sql"
 import { randomUUID } from "node:crypto"

@@ -5,10 +5,10 @@ import {
   maxInstancesOnHost,
   noKeys,
   withBenignChanges,
+  hasAnyKey,
 } from "@roosthub/core/internal/agent"
 import type { HostState } from "@roosthub/core/model"
 import { Context, DateTime, Effect, Layer } from "effect"
-import { hasAny } from "./actions/verify.ts"
 import { Options } from "./AgentOptions.ts"
 import { makeRecovery, newVolume } from "./backups/recovery.ts"
 import { Identity } from "./identity/Identity.ts"
@@ -50,7 +50,7 @@ const make = Effect.gen(function* () {
         : {
             ...now,
             mode: "running",
-            applied: { ...now.applied, signing_keys: hasAny(signingKeys) ? noKeys : offeredKeys },
+            applied: { ...now.applied, signing_keys: hasAnyKey(signingKeys) ? noKeys : offeredKeys },
           },
     )
   if (state.get().mode === "running") yield* pinOwnKeys

@@ -1,8 +1,7 @@
-import { type Desired, logged } from "@roosthub/core/internal/agent"
+/** The agent's own work. Slow work has a loop to itself, so that a backup of hours holds up no report and no start. */
+import { type Desired, logged, hasAnyKey } from "@roosthub/core/internal/agent"
 import { Effect, Latch, Random, Semaphore } from "effect"
 import { makeSignedActions } from "./actions/signedActions.ts"
-/** The agent's own work. Slow work has a loop to itself, so that a backup of hours holds up no report and no start. */
-import { hasAny } from "./actions/verify.ts"
 import { BackupSchedule } from "./backups/BackupSchedule.ts"
 import { Convergence } from "./Convergence.ts"
 import { keepTunnel } from "./hub/tunnel.ts"
@@ -49,7 +48,7 @@ export const startLoops = Effect.gen(function* () {
 
   yield* Effect.logInfo(`This machine is the host "${name}" of ${hub.origin}`)
   const { mode, applied } = state.get()
-  if (mode === "running" && !hasAny(applied.signing_keys))
+  if (mode === "running" && !hasAnyKey(applied.signing_keys))
     yield* Effect.logWarning(
       "No signing key is pinned, so nothing here can be destroyed or restored over. See --signing-key.",
     )

@@ -1,21 +1,11 @@
-import { Effect, Predicate, Record, Schema, SchemaIssue } from "effect"
+import { problemsIn } from "@roosthub/core/model"
+import { Effect, Predicate, Record, Schema } from "effect"
 import { type Failure, fieldProblems } from "./Failure.ts"
-
-const problemsOf = SchemaIssue.makeFormatterStandardSchemaV1({
-  leafHook: (issue) => {
-    if (issue._tag === "UnexpectedKey") return "is not a field that can be set here"
-    return issue._tag === "MissingKey" ? "is required" : SchemaIssue.defaultLeafHook(issue)
-  },
-})
 
 /** Puts input through one of the API's schemas, and names each field that does not fit. */
 export const checked = <A>(schema: Schema.Decoder<A>, input: unknown, label?: string): Effect.Effect<A, Failure> =>
   Schema.decodeUnknownEffect(schema)(input, { errors: "all", onExcessProperty: "error" }).pipe(
-    Effect.mapError(({ issue }) =>
-      fieldProblems(
-        problemsOf(issue).issues.map(({ path = [], message }) => [label ?? path.map(String).join("."), message]),
-      ),
-    ),
+    Effect.mapError((error) => fieldProblems(problemsIn(error).map(([field, problem]) => [label ?? field, problem]))),
   )
 
 /** A request's body from flags. Those that were not given are left out. */

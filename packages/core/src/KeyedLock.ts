@@ -4,6 +4,13 @@ import { Effect, type Scope, Semaphore } from "effect"
 export class KeyedLock {
   private readonly locks = new Map<string, { readonly semaphore: Semaphore.Semaphore; users: number }>()
 
+  private readonly holders: number
+
+  /** So many can have a key's lock at once. */
+  constructor(holders = 1) {
+    this.holders = holders
+  }
+
   isTaken(key: string): boolean {
     return this.locks.has(key)
   }
@@ -11,7 +18,7 @@ export class KeyedLock {
   /** Has the lock until the scope closes. */
   take(key: string): Effect.Effect<void, never, Scope.Scope> {
     const join = Effect.sync(() => {
-      const lock = this.locks.get(key) ?? { semaphore: Semaphore.makeUnsafe(1), users: 0 }
+      const lock = this.locks.get(key) ?? { semaphore: Semaphore.makeUnsafe(this.holders), users: 0 }
       this.locks.set(key, lock)
       lock.users++
       return lock

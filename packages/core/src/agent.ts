@@ -10,7 +10,15 @@ export type { Call as TunnelCall } from "./calls/Call.ts"
 export { ChangeSignal } from "./ChangeSignal.ts"
 export { newId } from "./fields.ts"
 export { changesBetween, withBenignChanges } from "./hosts/changes.ts"
-export { emptyState, InstanceIntent, maxInstancesOnHost, noKeys, scheduleOn, Word } from "./hosts/HostState.ts"
+export {
+  emptyState,
+  hasAnyKey,
+  InstanceIntent,
+  maxInstancesOnHost,
+  noKeys,
+  scheduleOn,
+  Word,
+} from "./hosts/HostState.ts"
 export { TokenPrefix } from "./hosts/names.ts"
 export { maxListedBackups, maxMessageLength, Outcome, VolumeReport } from "./hosts/Report.ts"
 export {

@@ -120,3 +120,4 @@ export {
 export { type DrivePolicy, HostState, PublicKey, SigningKeys } from "./hosts/HostState.ts"
 export { HostReport, InstanceReport } from "./hosts/Report.ts"
 export { Versions, versions } from "./hub/Versions.ts"
+export { problemsIn } from "./fieldProblems.ts"

@@ -1,4 +1,4 @@
-export { agent } from "./agent.ts"
+export { agent, type AgentPresetOptions } from "./agent.ts"
 export { builtInSandboxes } from "./builtInSandboxes.ts"
 export { type BuiltInTemplateOptions, builtInTemplates } from "./builtInTemplates.ts"
 export type { AdminOptions } from "./firstRun.ts"

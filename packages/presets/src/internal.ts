@@ -1,6 +1,6 @@
 /** For Roost's own packages. Any release may change it. */
 export { backUpHub, resetPassword, restoreHubBackup, rotateMasterKey } from "./admin.ts"
-export { agentFromSettings, type AgentSettings } from "./agent.ts"
+export { agentFromSettings, type AgentSettings } from "./agentSettings.ts"
 export { diagnose } from "./doctor/diagnose.ts"
 export type { Finding } from "./doctor/Finding.ts"
 export { migrateStore } from "./migrateStore.ts"

@@ -1,5 +1,6 @@
-/** The files that settings name. */
 import { StartupError } from "@roosthub/core"
+/** The files that settings name. */
+import { problemsIn } from "@roosthub/core/model"
 import { decodeText } from "@roosthub/core/protocol"
 import { Effect, Schema } from "effect"
 import { readFileSync, statSync } from "node:fs"
@@ -25,6 +26,6 @@ export const readJsonFile = Effect.fnUntraced(function* <A>(path: string, schema
   const json = yield* Effect.try({ try: (): unknown => JSON.parse(text), catch: unreadable(path) })
   return yield* Effect.mapError(
     Schema.decodeUnknownEffect(schema)(json, { onExcessProperty: "error" }),
-    ({ message }) => new StartupError({ message: `${path}: ${message}` }),
+    (error) => new StartupError({ message: `${path}: ${problemsIn(error).flat().join(": ")}` }),
   )
 })

@@ -1,5 +1,4 @@
-import { Mover } from "@roosthub/core"
-import { defaultRuntimeImage } from "@roosthub/core/internal"
+import { defaultRuntimeImage, Mover } from "@roosthub/core/internal"
 import { imageCommands, moverCommand } from "@roosthub/runtime/command"
 import { Layer } from "effect"
 import { setFlagsFromString } from "node:v8"

@@ -7,13 +7,19 @@ import {
   type Firewall,
   type IdentityProvider,
   Mailer,
-  type Mover,
   type OutsideTokens,
   type StartupError,
   type TxtResolver,
   type WebhookSender,
 } from "@roosthub/core"
-import { coreServices, defaultMetricsMaxProjects, IdentityProviders, telemetryLayer } from "@roosthub/core/internal"
+import {
+  coreServices,
+  defaultMetricsMaxProjects,
+  IdentityProviders,
+  type Mover,
+  telemetryLayer,
+  withDefaults,
+} from "@roosthub/core/internal"
 import type { ProxyServerOptions } from "@roosthub/proxy"
 import { ProxyServer } from "@roosthub/proxy/internal"
 import { Layer } from "effect"
@@ -40,7 +46,7 @@ export interface SelfHostedOptions<StoreError, OrchestratorError, MailerError>
   readonly cluster?: ClusterOptions | undefined
   /** Off by default. */
   readonly https?: HttpsOptions | undefined
-  /** What the orchestrator starts on a volume to copy it. The runtime's own command by default. */
+  /** What the orchestrator starts on a volume to copy it. The runtime's own command by default. @internal */
   readonly mover?: Layer.Layer<Mover> | undefined
   /** The console by default. */
   readonly mailer?: Layer.Layer<Mailer, MailerError> | undefined
@@ -48,8 +54,8 @@ export interface SelfHostedOptions<StoreError, OrchestratorError, MailerError>
   readonly txtResolver?: Layer.Layer<TxtResolver, StartupError> | undefined
   /** By default, tenants' webhooks reach public addresses alone. */
   readonly webhookSender?: Layer.Layer<WebhookSender, StartupError> | undefined
-  /** Provides `TelemetrySink`, `InstanceTelemetry` or both. By default nothing is exported. */
-  readonly telemetry?: Layer.Layer<never> | undefined
+  /** `OtlpTelemetry.layerConfig`. By default nothing is exported. */
+  readonly telemetry?: Layer.Layer<never, StartupError> | undefined
   readonly identityProviders?: ReadonlyArray<IdentityProvider> | undefined
   /** Lets the API take an outside provider's tokens. */
   readonly outsideTokens?: Layer.Layer<OutsideTokens, StartupError> | undefined
@@ -106,7 +112,7 @@ export const selfHosted = <StoreError = never, OrchestratorError = never, Mailer
     ]),
     Layer.provide(storage(options)),
     Layer.provideMerge(address(options, servesSubdomains(options.https))),
-    Layer.provide(ProxyServer.layer({ host: "127.0.0.1", port: 8080, ...options.proxy, httpsPort })),
+    Layer.provide(ProxyServer.layer({ ...withDefaults({ host: "127.0.0.1", port: 8080 }, options.proxy), httpsPort })),
     Layer.provide([platform, Layer.effectDiscard(DataDir.lock(dataDir))]),
   )
 }

@@ -7,6 +7,7 @@ import {
   UpgradePage,
   Telemetry,
   Ways,
+  withDefaults,
 } from "@roosthub/core/internal"
 import { Context, Effect, Layer, type Scope } from "effect"
 import { once } from "node:events"
@@ -27,7 +28,7 @@ export interface ProxyServerOptions extends Partial<ProxySettings> {
   readonly host: string
   /** 0 picks a free one. */
   readonly port: number
-  /** Turns HTTPS on, and makes `port` redirect to it. 0 picks a free one. */
+  /** Turns HTTPS on, and makes `port` redirect to it. 0 picks a free one. @internal */
   readonly httpsPort?: number | undefined
   /** How long requests in flight get to finish at shutdown. 10 by default. */
   readonly drainSeconds?: number
@@ -51,7 +52,7 @@ const listen = (server: Server, host: string, port: number, flag: string): Effec
   })
 
 const make = Effect.fnUntraced(function* (options: ProxyServerOptions) {
-  const settings: ProxySettings = { ...proxyDefaults, ...options }
+  const settings: ProxySettings = withDefaults(proxyDefaults, options)
   const watchdog = new Watchdog()
   // The other hubs send work from the moment that this one has its lease, and cannot send it again.
   const early: Array<Parameters<Dispatch>> = []

@@ -1,5 +1,5 @@
 import type { BackendOptions } from "@roosthub/core"
-import { makeStandaloneRoutes } from "@roosthub/core/internal"
+import { makeStandaloneRoutes, withDefaults } from "@roosthub/core/internal"
 import { Effect, type Scope } from "effect"
 import { constNull, constTrue, constVoid } from "effect/Function"
 import { FetchHttpClient } from "effect/http"
@@ -28,7 +28,7 @@ const notAPath = errorAnswer(400, "malformed_request", "The request's target mus
 export const wakeOnRequest = (options: WakeOptions): Effect.Effect<Backends, never, Scope.Scope> =>
   Effect.gen(function* () {
     const { routeOf, meter } = yield* Effect.provide(makeStandaloneRoutes(options), FetchHttpClient.layer)
-    const settings = { ...proxyDefaults, ...options }
+    const settings = withDefaults(proxyDefaults, options)
     const peerOf = makePeers(trustedProxies(settings.trustedProxies))
     const watchdog = new Watchdog()
     const context: ExchangeContext = {

@@ -11,6 +11,7 @@ it("holds a POST through a wake, carries a WebSocket, says when a start fails, a
   const events = []
   const start = Effect.fnUntraced(function* (name) {
     yield* Effect.addFinalizer(() => Effect.sync(() => events.push(`stopped ${name}`)))
+    if (name === "hung") return yield* Effect.never
     if (name === "broken") return yield* Effect.fail("a secret cause")
     const backend = createServer((request, response) => request.pipe(response))
     new WebSocketServer({ server: backend }).on("connection", (socket) => socket.send(name))
@@ -19,7 +20,9 @@ it("holds a POST through a wake, carries a WebSocket, says when a start fails, a
     return { host: "127.0.0.1", port: yield* Effect.promise(() => listen(backend)) }
   })
   const scope = Scope.makeUnsafe()
-  const backends = await Effect.runPromise(Scope.provide(wakeOnRequest({ start }), scope))
+  const backends = await Effect.runPromise(
+    Scope.provide(wakeOnRequest({ start, maxAwake: undefined, wakeTimeoutSeconds: 3 }), scope),
+  )
   await using server = createServer((request, response) => backends.request(request.url.slice(1), request, response))
   server.on("upgrade", (request, ...rest) => backends.upgrade(request.url.slice(1), request, ...rest))
   const origin = `127.0.0.1:${await listen(server)}`
@@ -29,6 +32,8 @@ it("holds a POST through a wake, carries a WebSocket, says when a start fails, a
   expect(String((await once(socket, "message"))[0])).toBe("shop")
   const refusal = await (await fetch(`http://${origin}/broken`)).text()
   expect([refusal.includes("start_failed"), refusal.includes("secret")]).toEqual([true, false])
+
+  expect((await (await fetch(`http://${origin}/hung`)).json()).code).toBe("start_failed")
 
   await Promise.all([Effect.runPromise(Scope.close(scope, Exit.void)), once(socket, "close")])
   expect(events.filter((event) => event.endsWith("shop"))).toEqual(["started shop", "stopped shop"])

@@ -1,5 +1,6 @@
-/** What a hub keeps in its data directory besides the store and the volumes: its lock, its id and its master key. */
 import { StartupError } from "@roosthub/core"
+/** What a hub keeps in its data directory besides the store and the volumes: its lock, its id and its master key. */
+import { decodeText } from "@roosthub/core/protocol"
 import { Effect, Redacted, Schedule, type Scope } from "effect"
 import { randomBytes, randomUUID } from "node:crypto"
 import { closeSync, existsSync, fsyncSync, mkdirSync, openSync, readFileSync, renameSync, writeFileSync } from "node:fs"
@@ -48,7 +49,7 @@ export const parseMasterKey = (
     ? Effect.succeed(Redacted.make(Buffer.from(text.trim(), "base64")))
     : Effect.fail(
         new StartupError({
-          message: `${source} must be ${keyLength} bytes in base64, as plain text. Make one with: openssl rand -base64 32`,
+          message: `${source} must be ${keyLength} bytes in base64, as plain text. A hub that has run needs its own key again. For a new hub, make one with: openssl rand -base64 32`,
         }),
       )
 
@@ -77,7 +78,7 @@ const write = (path: string, line: string): void => {
 const readOrCreate = (path: string, create: () => string): Effect.Effect<string, StartupError> =>
   using(path, () => {
     if (!existsSync(path)) write(path, create())
-    return readFileSync(path, "utf8").trim()
+    return decodeText("It", readFileSync(path)).trim()
   })
 
 const keyIn = (path: string): Effect.Effect<Redacted.Redacted<Uint8Array>, StartupError> =>

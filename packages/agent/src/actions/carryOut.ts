@@ -1,9 +1,9 @@
+/** Every destructive thing that an agent does. Only `signedActions.ts` calls it. */
 import { type InstanceIntent, newId } from "@roosthub/core/internal/agent"
 import { VolumePath } from "@roosthub/core/internal/protocol/transport"
 import type { Action } from "@roosthub/core/model"
 import { Effect, Record } from "effect"
 import { rm } from "node:fs/promises"
-/** Every destructive thing that an agent does. Only `signedActions.ts` calls it. */
 import { join } from "node:path"
 import { backupFolder, BackupStores } from "../backups/BackupStores.ts"
 import { makeRecovery } from "../backups/recovery.ts"

@@ -43,8 +43,6 @@ export interface Judge {
   readonly nonces: Readonly<Record<string, string>>
 }
 
-export const hasAny = ({ daily, recovery }: SigningKeys): boolean => daily !== null || recovery !== null
-
 const keysFor = ({ target }: SignedBlob, { daily, recovery }: SigningKeys): ReadonlyArray<string> =>
   // A stolen daily key must not be able to lock the recovery key out.
   target.kind === "pin_keys" && target.recovery !== null && recovery !== null

@@ -96,6 +96,10 @@ export const makeBackupStore = Effect.fnUntraced(function* (
     areaOf,
     listBackups,
     listIntents,
+    hasIntent: (projectId: string) =>
+      Effect.flatMap(areaOf(projectId), (area) =>
+        Effect.catchTag(Effect.as(area.get(intentName), true), "Conflict", () => Effect.succeed(false)),
+      ),
     prune,
     read: (projectId: string, manifest: Manifest) =>
       Effect.flatMap(areaOf(projectId), (area) => partsOfBackup(area, manifest)),

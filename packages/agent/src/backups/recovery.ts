@@ -1,9 +1,8 @@
-import { type InstanceIntent, newId, noKeys } from "@roosthub/core/internal/agent"
 /** How a machine comes by its volumes: new ones, and those of a machine that it replaces. */
+import { type InstanceIntent, newId, noKeys, hasAnyKey } from "@roosthub/core/internal/agent"
 import { VolumePath } from "@roosthub/core/internal/protocol/transport"
 import type { HostState } from "@roosthub/core/model"
 import { Array as Arr, DateTime, Effect } from "effect"
-import { hasAny } from "../actions/verify.ts"
 import { Options } from "../AgentOptions.ts"
 import { Identity } from "../identity/Identity.ts"
 import { LocalState, type LocalVolume } from "../LocalState.ts"
@@ -32,7 +31,8 @@ export const makeRecovery = Effect.gen(function* () {
     const found = (yield* Effect.forEach(yield* stores.all, ({ getKeys }) => getKeys)).flatMap((it) => it ?? [])
     const [latest] = found.toSorted((a, b) => b.at - a.at)
     if (latest !== undefined) return latest
-    if (hasAny(signingKeys) || allowEmpty) return { keys: hasAny(signingKeys) ? noKeys : offeredKeys, own_keys: noKeys }
+    if (hasAnyKey(signingKeys) || allowEmpty)
+      return { keys: hasAnyKey(signingKeys) ? noKeys : offeredKeys, own_keys: noKeys }
     return yield* problem(
       "No backup store has anything of this host. Attach its backup drive, or start the agent with --allow-empty.",
     )
@@ -135,6 +135,13 @@ export const makeRecovery = Effect.gen(function* () {
     if (home !== undefined && (yield* isOn(home, id))) return yield* adopt(home, intent)
     const [other] = yield* Effect.filter(yield* sites.inUse, (site) => isOn(site, id))
     if (other !== undefined && (yield* sourcesOf(id, other)).length === 0) return yield* adopt(other, intent)
+    // It is written before each backup, and says which drive the volume was on.
+    const isTraced = (yield* Effect.forEach(yield* stores.all, ({ hasIntent }) => hasIntent(id))).includes(true)
+    const hasDataDrives = state.get().applied.storage.some(({ role }) => role === "data")
+    if (hasDataDrives && !isTraced && !allowRollback && (yield* sourcesOf(id, sites.usual)).length > 0)
+      return yield* problem(
+        "its backups do not say which drive it was on. If none has later data, start the agent with --allow-rollback",
+      )
     const chosen = yield* sites.at(sites.choose(intent) ?? sites.usual.driveId)
     const site = (yield* isOn(chosen, id)) ? (home ?? sites.usual) : chosen
     if (yield* isOn(site, id)) return yield* problem("an older volume of it is in the way. Move that aside")

@@ -1,13 +1,6 @@
 import { ProcessOrchestrator } from "@roosthub/adapters/orchestrator/process"
-import {
-  type InstanceExit,
-  InstanceOwner,
-  type Mover,
-  Orchestrator,
-  type StartupError,
-  type Volume,
-} from "@roosthub/core"
-import { Orchestrators } from "@roosthub/core/internal"
+import { type InstanceExit, InstanceOwner, Orchestrator, type StartupError, type Volume } from "@roosthub/core"
+import { type Mover, Orchestrators } from "@roosthub/core/internal"
 import {
   type InstanceIntent,
   KeyedLock,

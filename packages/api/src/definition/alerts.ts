@@ -17,13 +17,13 @@ const query = { ...pageQuery, project_id: Schema.optionalKey(ProjectId), open: S
 
 export const AlertsGroup = HttpApiGroup.make("alerts")
   .add(
-    HttpApiEndpoint.get("listOfOrg", "/orgs/:org_id/alerts", {
+    HttpApiEndpoint.get("list", "/orgs/:org_id/alerts", {
       params: orgParams,
       query,
       success: Page(Alert),
       error: guarded,
     }).annotateMerge(summary("List the alerts of the org's projects that the caller may see, newest first")),
-    HttpApiEndpoint.get("list", "/alerts", { query, success: Page(Alert), error: guarded }).annotateMerge(
+    HttpApiEndpoint.get("listAll", "/alerts", { query, success: Page(Alert), error: guarded }).annotateMerge(
       summary("List every alert, the hub's own included (platform admin)"),
     ),
     HttpApiEndpoint.get("getSettings", "/orgs/:org_id/alert-settings", {

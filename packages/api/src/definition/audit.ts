@@ -14,13 +14,13 @@ const filters = {
 
 export const AuditGroup = HttpApiGroup.make("audit")
   .add(
-    HttpApiEndpoint.get("listOfOrg", "/orgs/:org_id/audit", {
+    HttpApiEndpoint.get("list", "/orgs/:org_id/audit", {
       params: orgParams,
       query: filters,
       success: Page(AuditEvent),
       error: guarded,
     }).annotateMerge(summary("Read an org's audit trail, newest first")),
-    HttpApiEndpoint.get("list", "/audit", {
+    HttpApiEndpoint.get("listAll", "/audit", {
       query: { ...filters, org_id: Schema.optionalKey(OrgId) },
       success: Page(AuditEvent),
       error: guarded,

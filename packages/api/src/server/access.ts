@@ -1,5 +1,5 @@
+import { Orgs, Projects } from "@roosthub/core"
 /** Loads what a call acts on and puts it through `can`. Handlers reach resources in no other way. */
-import { Operations, Orgs, Projects } from "@roosthub/core"
 import {
   Access,
   authorize,
@@ -8,10 +8,11 @@ import {
   Federation,
   Hosts,
   Instances,
+  makeExpectVerified,
+  Operations,
   platform,
   roleInOrg,
   roleInProject,
-  makeExpectVerified,
   Sandboxes,
 } from "@roosthub/core/internal"
 import {

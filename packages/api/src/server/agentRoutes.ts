@@ -13,7 +13,7 @@ import {
   TokenRequest,
 } from "@roosthub/core/internal/agent"
 import { InstanceReport, InvalidInput } from "@roosthub/core/model"
-import { ByteSize, Effect, Schema } from "effect"
+import { ByteSize, Effect, Schema, type Scope } from "effect"
 import { HttpRouter, HttpServerRequest, HttpServerResponse } from "effect/http"
 import { type Refusal, refusalResponse } from "./errorResponse.ts"
 
@@ -58,22 +58,17 @@ export const agentRoutes = HttpRouter.use(
     const enrollment = yield* Enrollment
     const sync = yield* HostSync
     const blobs = yield* HostBlobs
-    const turns = new KeyedLock()
-    let calls = 0
+    const turns = new KeyedLock(blobCallsAtOnce)
     const hostOf = (request: Request) => enrollment.authenticate(keyOf(request))
 
-    /** A blob is held in memory, so a host has few calls on them at once. */
+    /** A blob is held in memory, so a host has few calls on them at once. A turn lasts until its answer is sent. */
     const inTurn = <A>(request: Request, work: (hostId: string) => Effect.Effect<A, Refusal, Request>) =>
-      Effect.scoped(
-        Effect.flatMap(hostOf(request), ({ id }) =>
-          Effect.andThen(turns.take(`${id}/${calls++ % blobCallsAtOnce}`), work(id)),
-        ),
-      )
+      Effect.flatMap(hostOf(request), ({ id }) => Effect.andThen(turns.take(id), work(id)))
 
     const route = (
       method: "GET" | "POST" | "PUT",
       path: `/${string}`,
-      handle: (request: Request) => Effect.Effect<Response | void, Refusal, Request>,
+      handle: (request: Request) => Effect.Effect<Response | void, Refusal, Request | Scope.Scope>,
     ) =>
       router.add(method, path, (request) =>
         Effect.match(handle(request), { onSuccess: (it) => it ?? done, onFailure: refusalResponse }),

@@ -18,8 +18,8 @@ const list = Command.make(
     const client = yield* connect()
     const query = all ? {} : { open: true }
     const { items } = platform
-      ? yield* client.alerts.list({ query })
-      : yield* client.alerts.listOfOrg({ params: yield* orgParams(client, org), query })
+      ? yield* client.alerts.listAll({ query })
+      : yield* client.alerts.list({ params: yield* orgParams(client, org), query })
     yield* showList(items, ["raised_at", "cleared_at", ["project", (it) => it.project_slug], "kind", "message"])
   }),
 ).pipe(Command.withDescription("List the last 100 open alerts"))

@@ -47,8 +47,8 @@ export const audit = Command.make(
     const events = yield* allPages(
       (page) =>
         platform || ofOrg === undefined
-          ? client.audit.list({ query: { ...page, ...filters, ...ofOrg } })
-          : client.audit.listOfOrg({ params: ofOrg, query: { ...page, ...filters } }),
+          ? client.audit.listAll({ query: { ...page, ...filters, ...ofOrg } })
+          : client.audit.list({ params: ofOrg, query: { ...page, ...filters } }),
       most,
     )
     yield* showList(events, [

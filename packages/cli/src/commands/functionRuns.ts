@@ -1,3 +1,4 @@
+/** `roost functions invoke` and `logs`. */
 import {
   type FunctionRun,
   RunQuery,
@@ -5,7 +6,6 @@ import {
   ScriptName,
   TestRequest,
 } from "@roosthub/core/internal/protocol/functions"
-/** `roost functions invoke` and `logs`. */
 import type { ProjectId } from "@roosthub/core/model"
 import { Effect } from "effect"
 import { Command, Flag } from "effect/cli"

@@ -91,7 +91,7 @@ const backup = Command.make(
 ).pipe(Command.withDescription("Ask a host to back up its projects now"))
 
 const backups = Command.make(
-  "backups",
+  "list-backups",
   { ...host, project },
   Effect.fnUntraced(function* ({ project, ...given }) {
     const { client, params } = yield* namedHost(given)

@@ -1,5 +1,6 @@
 import { Effect } from "effect"
-import { writeFile } from "node:fs/promises"
+import { mkdir, writeFile } from "node:fs/promises"
+import { dirname } from "node:path"
 import { failure } from "../Failure.ts"
 import { option } from "../parameters.ts"
 import { show, showDone } from "./output.ts"
@@ -13,7 +14,7 @@ export const showTypes = Effect.fnUntraced(function* (
 ) {
   if (output === undefined) return yield* show(generated, harmless(generated.typescript.trimEnd(), "\n"))
   yield* Effect.tryPromise({
-    try: () => writeFile(output, generated.typescript),
+    try: () => mkdir(dirname(output), { recursive: true }).then(() => writeFile(output, generated.typescript)),
     catch: (cause) => failure("failed", `Cannot write ${output}: ${String(cause)}`),
   })
   return yield* showDone({ output }, `Wrote ${output}.`)

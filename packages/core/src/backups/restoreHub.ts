@@ -1,10 +1,10 @@
+/** Rebuilds a hub's store from the blob store, on a machine that may have none of its volumes. */
 import { DateTime, Effect, Option, type Redacted, Stream } from "effect"
 import { SqlClient } from "effect/sql"
 import { makeHubStore } from "../cluster/HubStore.ts"
 import { reaches, sitesOf } from "../cluster/Member.ts"
 import { relabel } from "../cluster/relabel.ts"
 import { StartupError } from "../Errors.ts"
-/** Rebuilds a hub's store from the blob store, on a machine that may have none of its volumes. */
 import { hostOf } from "../hosts/names.ts"
 import { makeOperationStore } from "../operations/OperationStore.ts"
 import { Orchestrators } from "../placement/Orchestrators.ts"

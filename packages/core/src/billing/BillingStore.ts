@@ -2,7 +2,7 @@ import { type DateTime, Effect, Schema } from "effect"
 import { SqlClient } from "effect/sql"
 import { OrgId } from "../orgs/Org.ts"
 import type { Period } from "../quotas/periods.ts"
-import { allRows, anyRow, Column, execute, firstRow, timestamp } from "../store/query.ts"
+import { allRows, anyRow, execute, firstCount, firstRow, timestamp } from "../store/query.ts"
 import { Subscription } from "./OrgBilling.ts"
 
 const StoredSubscription = Schema.NullOr(Schema.fromJsonString(Schema.toCodecJson(Subscription)))
@@ -19,7 +19,6 @@ export type AccountRow = typeof AccountRow.Type
 
 const first = firstRow(AccountRow)
 const all = allRows(AccountRow)
-const firstCount = firstRow(Schema.Struct({ count: Column.Counter }))
 
 export interface Reading extends Pick<AccountRow, "plan" | "subscription"> {
   /** `null` unless the subscription is paid for. */

@@ -19,7 +19,7 @@ export const Action = Schema.Union([
 ]).annotate({ identifier: "Action" })
 export type Action = typeof Action.Type
 
-/** Keeps a signature that was made for anything else from counting here. */
+/** Keeps a signature that was made for anything else from counting here. @internal */
 export const signatureNamespace = "roost-host-action"
 
 export const SignedBlob = Schema.Struct({
@@ -45,13 +45,14 @@ export const canonical = (value: object): string =>
 
 const decodeBlob = Schema.decodeOption(Schema.fromJsonString(SignedBlob))
 
-/** Takes only the canonical spelling, so the signer and the host cannot read one text in two ways. */
+/** Takes only the canonical spelling, so the signer and the host cannot read one text in two ways. @internal */
 export const parseBlob = (text: string): SignedBlob | undefined =>
   Option.getOrUndefined(Option.filter(decodeBlob(text), (blob) => canonical(blob) === text))
 
 const volume = ({ name, project_id }: { readonly name: string; readonly project_id: string }): string =>
   `the volume of "${name}" (${project_id})`
 
+/** @internal */
 export const describeAction = (action: Action): string => {
   switch (action.kind) {
     case "destroy_volume":

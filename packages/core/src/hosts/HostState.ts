@@ -92,3 +92,5 @@ export const emptyState: HostState = { instances: [], storage: [], backup_schedu
 /** When a project whose volume is on a drive is backed up to the hub's blob store. */
 export const scheduleOn = ({ storage, backup_schedule }: HostState, driveId: string | null): string =>
   storage.find(({ drive_id, role }) => drive_id === driveId && role === "data")?.backup_schedule ?? backup_schedule
+
+export const hasAnyKey = ({ daily, recovery }: SigningKeys): boolean => daily !== null || recovery !== null

@@ -101,6 +101,7 @@ import { StorageGauge } from "../usage/StorageGauge.ts"
 import { Usage } from "../usage/Usage.ts"
 import { UsageRecorder } from "../usage/UsageRecorder.ts"
 import { CurrentUsageSettings, usageDefaults, type UsageSettings } from "../usage/UsageSettings.ts"
+import { withDefaults } from "../withDefaults.ts"
 import { Housekeeping } from "./Housekeeping.ts"
 
 export interface CoreOptions {
@@ -222,9 +223,9 @@ const peers = Layer.mergeAll(
 const settingsOf = (options: CoreOptions): Layer.Layer<never> =>
   Layer.mergeAll(
     Layer.succeed(CurrentRequirements, { ...noRequirements, ...options.requirements }),
-    Layer.succeed(CurrentHostSettings, { ...hostDefaults, translations: {}, ...options.hosts }),
-    Layer.succeed(CurrentBackupSettings, { ...backupDefaults, ...options.backups }),
-    Layer.succeed(CurrentUsageSettings, { ...usageDefaults, ...options.usage }),
+    Layer.succeed(CurrentHostSettings, withDefaults({ ...hostDefaults, translations: {} }, options.hosts)),
+    Layer.succeed(CurrentBackupSettings, withDefaults(backupDefaults, options.backups)),
+    Layer.succeed(CurrentUsageSettings, withDefaults(usageDefaults, options.usage)),
     options.sandboxes === undefined ? Layer.empty : Layer.succeed(CurrentSandboxSettings, options.sandboxes),
     options.signup === undefined ? Layer.empty : Layer.succeed(CurrentSignupMode, options.signup),
   )

@@ -112,12 +112,16 @@ const make = Effect.gen(function* () {
 
   return {
     create,
+    /** @internal */
     hashPassword,
+    /** @internal */
     hasPassword,
     update,
+    /** @internal */
     confirmEmail,
     resetPassword,
     findByEmail: store.findByEmail,
+    /** @internal */
     hasOwner: store.hasActiveOwner,
   }
 })

@@ -4,6 +4,7 @@ import { Cluster } from "../cluster/Cluster.ts"
 import { newId } from "../fields.ts"
 import { KeyedLock } from "../KeyedLock.ts"
 import { Orchestrators } from "../placement/Orchestrators.ts"
+import { withDefaults } from "../withDefaults.ts"
 import { makeAdopt } from "./adoption.ts"
 import { admitAmong, Capacity, takesPlace } from "./Capacity.ts"
 import { driveToRest } from "./driveToRest.ts"
@@ -26,7 +27,7 @@ export interface StatusChange {
 }
 
 const make = Effect.fnUntraced(function* (options: Partial<LifecycleSettings>) {
-  const settings = { ...lifecycleDefaults, ...options }
+  const settings = withDefaults(lifecycleDefaults, options)
   const orchestrators = yield* Orchestrators
   const cluster = yield* Cluster
   const capacity = new Capacity(settings.maxAwake)

@@ -1,5 +1,5 @@
-import { Effect, Fiber, Schedule, Semaphore } from "effect"
 /** The work of each lifecycle phase. It ends in `done`, or fails with a reason. */
+import { Effect, Fiber, Schedule, Semaphore } from "effect"
 import { hostOf } from "../hosts/names.ts"
 import type { KeyedLock } from "../KeyedLock.ts"
 import { diskName } from "../machines/Driver.ts"

@@ -1,6 +1,6 @@
 import { Effect, Schema, Struct } from "effect"
 import { SqlClient } from "effect/sql"
-import { allRows, anyRow, Column, execute, firstRow } from "../store/query.ts"
+import { allRows, anyRow, Column, execute, firstCount, firstRow } from "../store/query.ts"
 import { StoredPeriod } from "./periods.ts"
 import { type Overrides, OverridesJson, Plan } from "./Quota.ts"
 import { orgLimits } from "./resolve.ts"
@@ -13,7 +13,6 @@ export type PlanRow = typeof PlanRow.Type
 
 export const defaultPlanSetting = "default_plan"
 const defaultPlan = `coalesce((select value from settings where name = '${defaultPlanSetting}'), 'default')`
-const firstCount = firstRow(Schema.Struct({ count: Column.Counter }))
 const firstOrg = firstRow(
   Schema.Struct({
     plan: Schema.String,

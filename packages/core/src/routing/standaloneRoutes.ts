@@ -1,4 +1,3 @@
-/** Routes and their lifecycle with no hub around them: no store, no cluster and no orchestrator. */
 import { Clock, Effect, Exit, FiberSet, Scope } from "effect"
 import { constVoid } from "effect/Function"
 import { KeyedLock } from "../KeyedLock.ts"
@@ -14,6 +13,8 @@ import { defaultLimits } from "../quotas/Quota.ts"
 import { Account } from "../quotas/Tally.ts"
 import { templateDefaults } from "../templates/Template.ts"
 import { Meter } from "../usage/Meter.ts"
+/** Routes and their lifecycle with no hub around them: no store, no cluster and no orchestrator. */
+import { withDefaults } from "../withDefaults.ts"
 import { type HeldRequests, Route, type RouteSettings } from "./Route.ts"
 import { defaultMaxHeldRequests } from "./RouteTable.ts"
 
@@ -35,6 +36,7 @@ export interface BackendOptions extends Partial<LifecycleSettings> {
 
 const definitionOf = (id: string, health_path: string): InstanceDefinition => ({
   id,
+  // It is no project's backend, so a refusal points to no log in a hub's API.
   isSandbox: true,
   orchestrator: "",
   site: "",
@@ -75,7 +77,7 @@ const maxRemembered = 10_000
 
 export const makeStandaloneRoutes = Effect.fnUntraced(function* (options: BackendOptions) {
   const { start, healthPath = "/", idleTimeoutSeconds = 900, maxHeldRequests = defaultMaxHeldRequests } = options
-  const settings = { ...lifecycleDefaults, ...options }
+  const settings = withDefaults(lifecycleDefaults, options)
   const routes = new Map<string, Route>()
   const scopes = new Map<string, Scope.Closeable>()
   const meter = new Meter()
@@ -96,11 +98,11 @@ export const makeStandaloneRoutes = Effect.fnUntraced(function* (options: Backen
       port,
       exited = Effect.never,
     } = yield* Effect.mapError(
-      Scope.provide(start(id), scope),
-      (cause) => new OrchestratorError({ reason: "Failed", message: "its start failed", cause }),
+      Effect.timeout(Scope.provide(start(id), scope), settings.wakeTimeoutSeconds * 1000),
+      (cause) => new OrchestratorError({ reason: "Failed", message: "its start failed, or took too long", cause }),
     )
     const crash = Effect.sync(() => supervisor.dispatch({ type: "failed", reason: "it ended" }))
-    yield* Effect.forkIn(Effect.andThen(exited, crash), scope)
+    yield* Effect.forkIn(Effect.andThen(Effect.exit(exited), crash), scope)
     const run: Run = {
       startId: id,
       endpoint: { host, port },
@@ -166,7 +168,7 @@ export const makeStandaloneRoutes = Effect.fnUntraced(function* (options: Backen
   const routeOf = (name: string): Route => {
     const known = routes.get(name)
     if (known !== undefined) return known
-    const supervisor = new Supervisor(definitionOf(name, healthPath), host)
+    const supervisor = new Supervisor(definitionOf(name, healthPath.replace(/^\/?/, "/")), host)
     const route = new Route(settingsOf(name, idleTimeoutSeconds), supervisor, held, new Account())
     route.moveTo(supervisor)
     if (isShuttingDown) supervisor.close(shuttingDown)

@@ -131,3 +131,6 @@ export const containing = (sql: SqlClient.SqlClient, columns: ReadonlyArray<stri
     ? sql`1 = 1`
     : sql.or(columns.map((column) => sql`lower(${sql(column)}) like lower(${pattern}) escape '!'`))
 }
+
+/** For a query that selects one `count`. */
+export const firstCount = firstRow(Schema.Struct({ count: Column.Counter }))

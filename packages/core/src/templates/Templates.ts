@@ -140,7 +140,17 @@ const make = Effect.fnUntraced(function* (options: TemplatesOptions) {
     (effect) => transaction(sql, effect),
   )
 
-  return { obstacleOn, find, get, all, list, create, update, remove }
+  return {
+    /** @internal */
+    obstacleOn,
+    find,
+    get,
+    all,
+    list,
+    create,
+    update,
+    remove,
+  }
 })
 
 export class Templates extends Context.Service<Templates, Effect.Success<ReturnType<typeof make>>>()(

@@ -15,6 +15,7 @@ import { MigratorProcess } from "./MigratorProcess.ts"
 import { OpenProject } from "./OpenProject.ts"
 import { hasOutbox, setWatched } from "./outbox.ts"
 import { pin } from "./pin.ts"
+import { usedBytes } from "./usedBytes.ts"
 
 // A request takes one permit, and a migration or a query takes them all.
 const allPermits = 1024
@@ -23,9 +24,6 @@ const allPermits = 1024
 const converters = new Semaphore(1)
 
 // Pages in use and not the file's size, so that a deletion makes room at once.
-const usedBytes =
-  "SELECT (page_count - freelist_count) * page_size AS bytes FROM pragma_page_count, pragma_freelist_count, pragma_page_size"
-
 /** A project's data in SQLite, which opens on first use. */
 export class SqliteEngine implements Engine {
   readonly hasFunctions = false

@@ -1,6 +1,7 @@
 import { DatabaseSync, type SQLInputValue, type StatementSync } from "node:sqlite"
 import { pin } from "../database/pin.ts"
 import { sqliteBusy, sqliteCodeOf } from "../database/sqliteCode.ts"
+import { usedBytes } from "../database/usedBytes.ts"
 import { databaseInUse, newerFormat } from "../project/refusals.ts"
 
 export interface Layout {
@@ -16,9 +17,6 @@ interface Queued {
 }
 
 const maxBatchMillis = 20
-
-const usedBytes =
-  "SELECT (page_count - freelist_count) * page_size AS bytes FROM pragma_page_count, pragma_freelist_count, pragma_page_size"
 
 /** One of the SQLite files that functions have beside a project's database. It is locked as that is. */
 export class Store {

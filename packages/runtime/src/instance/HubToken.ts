@@ -1,11 +1,10 @@
 import { Header } from "@roosthub/core/internal/protocol/transport"
-import { hash, timingSafeEqual } from "node:crypto"
+import { timingSafeEqual } from "node:crypto"
 import type { IncomingMessage } from "node:http"
+import { digestOfSecret } from "../http/digestOfSecret.ts"
 import { Refusal } from "../Refusal.ts"
 
 // Digests have one length, so comparing them tells nothing of the token's.
-const digest = (text: string): Buffer => hash("sha256", text, "buffer")
-
 /** The project that a request names, if that is one plain path segment. */
 export const projectIdOf = (request: IncomingMessage): string | undefined => {
   const id = request.headers[Header.databasePath]
@@ -17,12 +16,12 @@ export class HubToken {
   readonly #digest: Buffer
 
   constructor(token: string) {
-    this.#digest = digest(token)
+    this.#digest = digestOfSecret(token)
   }
 
   isIn({ headers }: IncomingMessage): boolean {
     const token = headers[Header.token]
-    return typeof token === "string" && timingSafeEqual(digest(token), this.#digest)
+    return typeof token === "string" && timingSafeEqual(digestOfSecret(token), this.#digest)
   }
 
   /** The project that a request of the hub names, or a `Refusal`. */

@@ -1,5 +1,5 @@
-import { decodeJwt } from "jose"
 /** Mends to the library's `AuthService`, which it makes anew for each request and hands to its middleware. */
+import { decodeJwt } from "jose"
 import { randomUUID } from "node:crypto"
 
 interface User {

@@ -1,8 +1,9 @@
-/** Who a call of Storage or Realtime comes from, and the tokens that the runtime signs itself. */
 import type { ProjectSettings } from "@roosthub/core/protocol"
 import { errors, type JWTPayload, jwtVerify, SignJWT } from "jose"
-import { hash, timingSafeEqual } from "node:crypto"
+import { timingSafeEqual } from "node:crypto"
 import type { IncomingMessage } from "node:http"
+/** Who a call of Storage or Realtime comes from, and the tokens that the runtime signs itself. */
+import { digestOfSecret } from "../http/digestOfSecret.ts"
 import { Refusal } from "../Refusal.ts"
 import { anonymous, type Caller, serviceRole } from "./Caller.ts"
 
@@ -33,11 +34,9 @@ export const verify = async (settings: ProjectSettings, token: string, purpose?:
   }
 }
 
-const digest = (text: string): Buffer => hash("sha256", text, "buffer")
-
 export const callerOfKey = (settings: ProjectSettings, key: string): Caller | undefined => {
   if (key === settings.publishable_key) return anonymous
-  return timingSafeEqual(digest(key), digest(settings.secret_key)) ? serviceRole : undefined
+  return timingSafeEqual(digestOfSecret(key), digestOfSecret(settings.secret_key)) ? serviceRole : undefined
 }
 
 export interface Identity {

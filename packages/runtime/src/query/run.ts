@@ -1,7 +1,7 @@
+/** Runs a query on a project's database. As with a migration, none of its text reaches SQLite unparsed. */
 import type { QueryResult } from "@roosthub/core/protocol"
 import type { StatementSync } from "node:sqlite"
 import { Renderer, type Template } from "../catalog/Template.ts"
-/** Runs a query on a project's database. As with a migration, none of its text reaches SQLite unparsed. */
 import { startCapture, takeCaptured } from "../database/capture.ts"
 import { openDatabase } from "../database/Database.ts"
 import type { Outcomes } from "../database/MigratorProcess.ts"

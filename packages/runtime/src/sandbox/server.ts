@@ -5,7 +5,7 @@ import {
   type SandboxConfig,
   SandboxPath,
 } from "@roosthub/core/internal/protocol/transport"
-import { hash, timingSafeEqual } from "node:crypto"
+import { timingSafeEqual } from "node:crypto"
 import { once } from "node:events"
 import { existsSync, mkdirSync, writeFileSync } from "node:fs"
 import { createServer, type IncomingMessage, type ServerResponse } from "node:http"
@@ -13,6 +13,7 @@ import { createServer as createListener } from "node:net"
 import { join } from "node:path"
 import { text } from "node:stream/consumers"
 import { pipeline } from "node:stream/promises"
+import { digestOfSecret } from "../http/digestOfSecret.ts"
 import { App } from "./App.ts"
 import { Children } from "./Children.ts"
 import { makeExec } from "./exec.ts"
@@ -26,8 +27,6 @@ const freePort = async (): Promise<number> => {
   await once(listener.close(), "close")
   return typeof address === "object" && address !== null ? address.port : 0
 }
-
-const digest = (given: unknown): Buffer => hash("sha256", String(given), "buffer")
 
 const answer = (response: ServerResponse, status: number, body: unknown): void =>
   void response.writeHead(status, { "content-type": "application/json" }).end(JSON.stringify(body))
@@ -66,7 +65,7 @@ export const startSandboxServer = async (
   if (existsSync(begunMark)) app?.begin()
 
   const isFromHub = ({ headers }: IncomingMessage): boolean =>
-    timingSafeEqual(digest(headers[Header.token]), digest(config.token))
+    timingSafeEqual(digestOfSecret(String(headers[Header.token])), digestOfSecret(config.token))
 
   const destinationOf = (request: IncomingMessage): Destination | undefined => {
     const exposed = Number(request.headers[Header.sandboxPort])

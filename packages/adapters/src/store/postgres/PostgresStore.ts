@@ -1,6 +1,6 @@
 import * as PgClient from "@effect/sql-pg/PgClient"
-import { ChangeFeed, Dialect, StartupError, type Store } from "@roosthub/core"
-import { describeSqlError, migrate } from "@roosthub/core/internal"
+import { ChangeFeed, StartupError, type Store } from "@roosthub/core"
+import { describeSqlError, Dialect, migrate } from "@roosthub/core/internal"
 import { Config, Effect, Layer, type Redacted } from "effect"
 import { Reactivity } from "effect/reactivity"
 import { SqlClient } from "effect/sql"

@@ -1,6 +1,6 @@
 import * as SqliteClient from "@effect/sql-sqlite-node/SqliteClient"
-import { ChangeFeed, Dialect, StartupError, type Store } from "@roosthub/core"
-import { describeSqlError, migrate } from "@roosthub/core/internal"
+import { ChangeFeed, StartupError, type Store } from "@roosthub/core"
+import { describeSqlError, Dialect, migrate } from "@roosthub/core/internal"
 import { Effect, Layer } from "effect"
 import type { SqlClient } from "effect/sql"
 import { existsSync } from "node:fs"

@@ -1,4 +1,4 @@
-import { Dialect } from "@roosthub/core"
+import { Dialect } from "@roosthub/core/internal"
 import { Effect } from "effect"
 import { SqlClient } from "effect/sql"
 import { makeLoader } from "./loader.ts"

@@ -1,4 +1,4 @@
-import type { Dialect } from "@roosthub/core"
+import type { Dialect } from "@roosthub/core/internal"
 import { Effect } from "effect"
 import { type SqlClient, SqlError } from "effect/sql"
 

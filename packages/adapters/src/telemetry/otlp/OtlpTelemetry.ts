@@ -1,6 +1,7 @@
 import { resourceFromAttributes } from "@opentelemetry/resources"
-import { TelemetrySink } from "@roosthub/core"
-import type { MetricFamily, OtelSettings } from "@roosthub/core/internal/protocol/telemetry"
+import { StartupError } from "@roosthub/core"
+import { TelemetrySink } from "@roosthub/core/internal"
+import { type MetricFamily, type OtelSettings, readOtelSettings } from "@roosthub/core/internal/protocol/telemetry"
 import { Effect, Layer, Scope } from "effect"
 import { hostname } from "node:os"
 import { exportMetrics } from "./metrics.ts"
@@ -27,5 +28,16 @@ const make = Effect.fnUntraced(function* (settings: OtelSettings) {
   return sink
 })
 
-/** Sends the hub's spans and metrics to a collector, by OTLP over HTTP. */
+/** Sends the hub's spans and metrics to a collector, by OTLP over HTTP. @internal */
 export const layer = (settings: OtelSettings): Layer.Layer<never> => Layer.effect(TelemetrySink, make(settings))
+
+/** The same, by the standard `OTEL_*` variables. With no endpoint among them, nothing is sent. */
+export const layerConfig: Layer.Layer<never, StartupError> = Layer.unwrap(
+  Effect.map(
+    Effect.try({
+      try: () => readOtelSettings(process.env, "roost"),
+      catch: (error) => new StartupError({ message: `${error instanceof Error ? error.message : String(error)}.` }),
+    }),
+    (settings) => (settings === null ? Layer.empty : layer(settings)),
+  ),
+)

@@ -15,11 +15,11 @@ export const alertHandlers = HttpApiBuilder.group(
     const webhooks = yield* Webhooks
     const asOperator = access.platform("platform.manage")
     return handlers.handleAll({
-      listOfOrg: Effect.fnUntraced(function* ({ params, query }) {
+      list: Effect.fnUntraced(function* ({ params, query }) {
         const { id } = yield* access.org(params, "org.read")
         return yield* alerts.list(yield* CurrentPrincipal, { ...query, org_id: id })
       }),
-      list: ({ query }) => Effect.flatMap(asOperator, (caller) => alerts.list(caller, query)),
+      listAll: ({ query }) => Effect.flatMap(asOperator, (caller) => alerts.list(caller, query)),
       getSettings: ({ params }) => Effect.flatMap(access.org(params, "org.read"), alerts.settingsOf),
       updateSettings: ({ params, payload }) =>
         Effect.flatMap(access.org(params, "org.manage_alerts"), (org) => alerts.updateSettings(org, payload)),

@@ -12,11 +12,11 @@ export const auditHandlers = HttpApiBuilder.group(
     const access = yield* makeAccess
     const audit = yield* Audit
     return handlers.handleAll({
-      listOfOrg: Effect.fnUntraced(function* ({ params, query }) {
+      list: Effect.fnUntraced(function* ({ params, query }) {
         const { id } = yield* access.org(params, "org.inspect")
         return yield* audit.list(yield* CurrentPrincipal, { ...query, org_id: id })
       }),
-      list: ({ query }) => Effect.flatMap(access.platform("platform.manage"), (caller) => audit.list(caller, query)),
+      listAll: ({ query }) => Effect.flatMap(access.platform("platform.manage"), (caller) => audit.list(caller, query)),
     })
   }),
 )

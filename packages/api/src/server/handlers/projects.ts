@@ -1,5 +1,12 @@
-import { Operations, Projects } from "@roosthub/core"
-import { Archives, ProjectMoves, ProjectDeletion, ProjectSettings, RegionAccounts } from "@roosthub/core/internal"
+import { Projects } from "@roosthub/core"
+import {
+  Archives,
+  Operations,
+  ProjectDeletion,
+  ProjectMoves,
+  ProjectSettings,
+  RegionAccounts,
+} from "@roosthub/core/internal"
 import { Effect } from "effect"
 import { HttpApiBuilder } from "effect/http-api"
 import { Api } from "../../definition/Api.ts"

@@ -14,7 +14,7 @@ export const workflowOfFile = (path: string): string | undefined =>
 /** Whether a file of the folder is part of a deployment. `path` has forward slashes. */
 export const isDeployed = (path: string): boolean =>
   path === manifestFile ||
-  ((/\.m?[jt]s$/.test(path) || workflowOfFile(path) !== undefined) &&
+  ((/\.m?[jt]s$/i.test(path) || workflowOfFile(path) !== undefined) &&
     !/(?:^|\/)(?:\.|node_modules\/)|\.(?:d|test|spec)\.\w+$/.test(path))
 
 /** The settings of the folder's functions, by name. `triggers` replaces a function's. */

@@ -6,6 +6,6 @@ import { posix } from "node:path"
  */
 export const resolveImport = (importer: string, specifier: string): string | undefined => {
   const from = /^\.\.?\//.test(specifier) ? posix.dirname(importer) : "."
-  const name = posix.join(from, specifier.replace(/\.m?[jt]s$/, ""))
+  const name = posix.join(from, specifier.replace(/\.m?[jt]s$/i, ""))
   return name.startsWith("..") ? undefined : name
 }

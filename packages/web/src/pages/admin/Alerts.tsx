@@ -4,7 +4,7 @@ import { AlertList, Webhooks } from "../../parts/Alerts.tsx"
 import { Page } from "../../ui/Layout.tsx"
 
 export const Alerts = (): ReactNode => {
-  const alerts = useList(["every alert"], (api, page) => api.alerts.list({ query: { ...page, limit: 20 } }))
+  const alerts = useList(["every alert"], (api, page) => api.alerts.listAll({ query: { ...page, limit: 20 } }))
   return (
     <Page title="Alerts" description="Platform admins are told of the disk, certificates and backups.">
       <AlertList list={alerts} />

@@ -7,7 +7,7 @@ export const Audit = (): ReactNode => {
   const [action, setAction] = useState("")
   const events = useList(
     ["whole audit", action],
-    (api, page) => api.audit.list({ query: { ...page, ...actionQuery(action), limit: 30 } }),
+    (api, page) => api.audit.listAll({ query: { ...page, ...actionQuery(action), limit: 30 } }),
     { keepsPrevious: true },
   )
   return (

@@ -13,9 +13,7 @@ const kinds = AlertKind.literals.filter((kind) => kind !== "disk_low")
 export const Alerts = (): ReactNode => {
   const { id: org_id, my_role } = useOrg()
   const params = { org_id }
-  const alerts = useList(["alerts", org_id], (api, page) =>
-    api.alerts.listOfOrg({ params, query: { ...page, limit: 20 } }),
-  )
+  const alerts = useList(["alerts", org_id], (api, page) => api.alerts.list({ params, query: { ...page, limit: 20 } }))
   const settings = useRead(["alert settings", org_id], (api) => api.alerts.getSettings({ params }))
   return (
     <Page title="Alerts" description="The org's owners, and a project's owners and admins, get these by mail.">

@@ -9,7 +9,7 @@ export const Audit = (): ReactNode => {
   const [action, setAction] = useState("")
   const events = useList(
     ["audit", org_id, action],
-    (api, page) => api.audit.listOfOrg({ params: { org_id }, query: { ...page, ...actionQuery(action), limit: 30 } }),
+    (api, page) => api.audit.list({ params: { org_id }, query: { ...page, ...actionQuery(action), limit: 30 } }),
     { keepsPrevious: true },
   )
   return (

@@ -36,7 +36,7 @@ export const Overview = (): ReactNode => {
   const month = useProjectUsage(project, "This month")
   const live = useRead(["live", project.id], (api) => api.usage.live({ params }), { on: "status", everyMillis: 5000 })
   const alerts = useRead(["open alerts", project.id], (api) =>
-    api.alerts.listOfOrg({ params: { org_id: project.org_id }, query: { ...params, open: true } }),
+    api.alerts.list({ params: { org_id: project.org_id }, query: { ...params, open: true } }),
   )
 
   const sleep = project.keep_alive
