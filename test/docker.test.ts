@@ -208,6 +208,8 @@ describe.runIf(isAvailable(canRunDocker(), "root, Docker Engine, iptables and ip
 
       it("gives a sandbox its template's size, and counts what it sends past the hub as egress", async () => {
         await newOrg()
+        // This one's egress is used up afterwards.
+        onTestFinished(newOrg)
         const sink = createRelay((socket) => socket.resume()).listen(0, engine.outside)
         onTestFinished(() => sink.close())
         const size = { memory_bytes: 300_000_000, cpu_cores: 0.8 }

@@ -169,7 +169,7 @@ describe.runIf(isAvailable(hasRegistry && existsSync(join(repository, ".git")), 
           "mail/smtp": ["nodemailer"],
           "orchestrator/docker": ["dockerode"],
           "orchestrator/fly": ["ipaddr.js"],
-          "orchestrator/kubernetes": ["@kubernetes/client-node"],
+          "orchestrator/kubernetes": ["@kubernetes/client-node", "ipaddr.js"],
           "orchestrator/proxmox": ["ws"],
           "sign-in/jwks": ["jose"],
           "sign-in/oauth": ["openid-client"],
@@ -177,7 +177,6 @@ describe.runIf(isAvailable(hasRegistry && existsSync(join(repository, ".git")), 
           "store/sqlite": ["@effect/sql-sqlite-node"],
           "telemetry/otlp": ["@opentelemetry", "@effect/opentelemetry"],
           "tls/acme": ["acme-client"],
-          "webhook/node": ["ipaddr.js"],
         }
         // What Roost's own files ask for. A vendor's library brings its own.
         const script = `

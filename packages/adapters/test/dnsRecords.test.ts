@@ -2,7 +2,7 @@ import { DnsRecords } from "@roosthub/core"
 import { Effect, Redacted } from "effect"
 import { describe, expect, it } from "vitest"
 import { startCloudflare } from "../../../test/support/cloudflare.ts"
-import { CloudflareDns } from "../src/dns/cloudflare/index.ts"
+import { CloudflareDns } from "../src/cloudflare/dns.ts"
 import { CommandDns } from "../src/dns/command/index.ts"
 
 const name = "_acme-challenge.apps.hub.test"
