@@ -131,11 +131,11 @@ it("runs a multi-tenant SaaS from its migrations and seed, and writes its types"
   await ok(demo.from("documents").insert({ team_id: team, title: "Stock", embedding: [0, 0, 1] }))
   await ok(demo.from("teams").update({ name: "Bistro" }).eq("id", team))
 
-  await shell.ok(["gen", "types", "--project", project.slug, "--output", "database.types.ts"])
-  cpSync(join(folderOf("saas"), "client.ts.txt"), join(shell.home, "client.mts"))
+  await shell.ok(["gen", "types", "--project", project.slug, "--output", "src/database.types.ts"])
+  cpSync(join(folderOf("saas"), "client.ts.txt"), join(shell.home, "src/client.mts"))
   shell.write("package.json", '{"type": "module"}')
   symlinkSync(join(repository, "node_modules"), join(shell.home, "node_modules"))
-  const options = "--noEmit --strict --skipLibCheck --allowImportingTsExtensions --module nodenext client.mts"
+  const options = "--noEmit --strict --skipLibCheck --allowImportingTsExtensions --module nodenext src/client.mts"
   const checked = spawnSync(join(repository, "node_modules/.bin/tsc"), options.split(" "), {
     cwd: shell.home,
     encoding: "utf8",

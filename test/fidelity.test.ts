@@ -109,7 +109,7 @@ describe("what a backend sees", () => {
     expect((await seen("GET / HTTP/1.1", "a: b\r\n".repeat(3000))).rawHeaders.length).toBeGreaterThan(6000)
     expect((await project.send("/headers?bytes=65000")).headers["x-big"]).toHaveLength(65_000)
     expect(await exchange("GET / HTTP/1.1", `x-big: ${"b".repeat(90_000)}\r\n`)).toMatch(
-      /^HTTP\/1.1 431 [^]*headers_too_large/,
+      /^HTTP\/1.1 431 [^]*Access-Control-Allow-Origin: \*[^]*headers_too_large/,
     )
   })
 })

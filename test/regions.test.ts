@@ -150,6 +150,8 @@ describe("two regions and a coordinator", { timeout: 120_000 }, () => {
     await ledger.write()
     expect((await eu.api("POST", `/orgs/${eu.org.id}/projects`, { name: "new" })).json.code).toBe("coordinator_down")
     expect((await eu.api("POST", "/auth/login", admin, null)).json.code).toBe("coordinator_down")
+    using shell = Shell.of(eu)
+    expect(await shell.ok("projects list")).toContain(ledger.project.slug)
     await eu.restart()
     await ledger.write()
 
@@ -160,9 +162,17 @@ describe("two regions and a coordinator", { timeout: 120_000 }, () => {
 
   it("say so when a region is down, and refuse a store or a token that does not belong", async () => {
     const project = await us.project()
+    const trail = await coordinator.ok("GET", `/orgs/${project.org_id}/audit?project_id=${project.id}`)
+    expect(trail.items.map(({ action }) => action)).toContain("project.created")
     await us.stop()
     expect((await project.send("/", { port: coordinator.port })).json.code).toBe("region_down")
     expect((await coordinator.api("GET", "/projects")).headers["unreachable-regions"]).toBe("us")
+    using shell = Shell.of(coordinator)
+    expect(await shell.run("projects list")).toMatchObject({ code: 0, stderr: expect.stringContaining("left out: us") })
+    expect(await shell.run(`projects get ${project.slug}`)).toMatchObject({
+      code: 7,
+      stderr: expect.stringContaining("does not answer"),
+    })
 
     const alone = roost(["serve", "--port", "0", "--data-dir", us.dataDir])
     expect([await alone.exited, alone.output]).toEqual([1, expect.stringContaining('is the region "us"')])

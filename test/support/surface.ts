@@ -18,9 +18,10 @@ const matches = (text, pattern) => Array.from(text.matchAll(pattern), ([, found]
 
 /** Those that are written as a `code`, and those of the manual's that the source has in any other way. */
 export const errorCodes = () => [
-  ...matches(sources, /(?:\bcode: |error(?:Answer|Response)\(\s*\d+,\s+)"([a-z_]+)"/g).filter(
-    (code) => code !== "elsewhere",
-  ),
+  ...matches(
+    sources,
+    /(?:\bcode: |\bconflict\(\s*|\boverQuota\(\s*\w+,\s+|error(?:Answer|Response)\(\s*\d+,\s+)"([a-z_]+)"/g,
+  ).filter((code) => code !== "elsewhere"),
   ...matches(
     ["errors", "proxy", "sandboxes"].map((page) => read(`docs/${page}.md`)).join(""),
     /`([a-z]+(?:_[a-z]+)+)`/g,

@@ -1,5 +1,5 @@
 /** Reads an adapter's settings from the environment. A blank one counts as not set, and no message quotes a value. */
-import { Config, Effect } from "effect"
+import { Config, Effect, Redacted } from "effect"
 import { StartupError } from "./Errors.ts"
 
 type Read<A> = Effect.Effect<A, StartupError>
@@ -20,6 +20,9 @@ export const required = (name: string, purpose: string): Read<string> =>
     (value) => value !== undefined,
     () => new StartupError({ message: `${name} must be set ${purpose}.` }),
   )
+
+export const secret = (name: string, purpose: string): Read<Redacted.Redacted> =>
+  Effect.map(required(name, purpose), (value) => Redacted.make(value))
 
 /** `parse` gives `undefined` for a value that is not `expected`. */
 export const parsed = <A>(

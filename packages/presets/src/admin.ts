@@ -3,7 +3,15 @@
 import { DataDir } from "@roosthub/adapters/internal/data-dir"
 import { ProcessOrchestrator } from "@roosthub/adapters/orchestrator/process"
 import { StartupError, Users } from "@roosthub/core"
-import { accountServices, makeHubBackups, MasterKey, restoreHub, Vault, PasswordSignIn } from "@roosthub/core/internal"
+import {
+  accountServices,
+  makeHubBackups,
+  MasterKey,
+  PasswordSignIn,
+  refuse,
+  restoreHub,
+  Vault,
+} from "@roosthub/core/internal"
 import { Email, NewPassword } from "@roosthub/core/model"
 import { Effect, Layer, Redacted } from "effect"
 import { existsSync } from "node:fs"
@@ -12,7 +20,6 @@ import { checked } from "./firstRun.ts"
 import { platform } from "./hub.ts"
 import { runtimeMover } from "./mover.ts"
 import { type OrchestratorOptions, orchestratorsOf } from "./orchestrators.ts"
-import { refuse } from "./refuse.ts"
 import { blobsOf, dataDirOf, storage, type StorageOptions, storeOf } from "./storage.ts"
 
 /** Opening a store or a key that is not there would make it, in what is surely the wrong directory. */

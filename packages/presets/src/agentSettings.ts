@@ -1,5 +1,6 @@
 /** From the settings of `roost agent` to the preset. */
 import { type AgentOptions, HostTemplate } from "@roosthub/agent"
+import { refuse } from "@roosthub/core/internal"
 import { PublicKey } from "@roosthub/core/model"
 import { Effect, Layer, Schema } from "effect"
 import { agent, onHost } from "./agent.ts"
@@ -7,7 +8,6 @@ import { builtInTemplates } from "./builtInTemplates.ts"
 import { parseOrigin } from "./clusterSettings.ts"
 import { readJsonFile, readTextFile } from "./jsonFile.ts"
 import { providerLayer } from "./orchestrators.ts"
-import { refuse } from "./refuse.ts"
 import { listOf } from "./settings.ts"
 
 type OptionalText = "hub" | "config" | "drives" | "signingKey" | "recoveryKey" | "runtimeImage"

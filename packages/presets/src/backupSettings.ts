@@ -1,8 +1,7 @@
 import { LocalBlobStore } from "@roosthub/adapters/blob/local"
 import type { BackupSettings, BlobStore, StartupError } from "@roosthub/core"
-import { isSchedule } from "@roosthub/core/internal"
+import { isSchedule, refuse } from "@roosthub/core/internal"
 import { Effect, type Layer } from "effect"
-import { refuse } from "./refuse.ts"
 
 export interface BlobSettings {
   readonly blobDir: string | undefined

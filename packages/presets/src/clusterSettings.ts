@@ -1,9 +1,9 @@
 import type { CoordinatorOptions, HubRole, StartupError } from "@roosthub/core"
+import { refuse } from "@roosthub/core/internal"
 import { Name, Slug } from "@roosthub/core/model"
 import { Effect, type Redacted } from "effect"
 import { checked } from "./firstRun.ts"
 import type { ClusterOptions } from "./identity.ts"
-import { refuse } from "./refuse.ts"
 
 export interface ClusterSettings {
   readonly hubName: string | undefined

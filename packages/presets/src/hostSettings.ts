@@ -1,13 +1,12 @@
 /** From settings to the hub's side of hosts: liveness, notices and the firewall. */
 import { CloudflareFirewall } from "@roosthub/adapters/firewall/cloudflare"
 import type { HostSettings, Translations } from "@roosthub/core"
-import { faultIn, type hostDefaults } from "@roosthub/core/internal"
+import { faultIn, type hostDefaults, refuse } from "@roosthub/core/internal"
 import { Locale } from "@roosthub/core/model"
 import { Effect, Redacted, Schema } from "effect"
 import { readdirSync } from "node:fs"
 import { basename, join } from "node:path"
 import { readJsonFile, unreadable } from "./jsonFile.ts"
-import { refuse } from "./refuse.ts"
 
 export interface FleetSettings extends Readonly<typeof hostDefaults> {
   /** A folder with a `{locale}.json` for each language. */

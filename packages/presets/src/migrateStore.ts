@@ -1,9 +1,8 @@
 import { DataDir } from "@roosthub/adapters/internal/data-dir"
-import { differingTables, dumpStore, loadStore, schemaVersion, sumTables } from "@roosthub/core/internal"
+import { differingTables, dumpStore, loadStore, refuse, schemaVersion, sumTables } from "@roosthub/core/internal"
 import { Effect, Layer, Stream } from "effect"
 import { expectFile } from "./admin.ts"
 import { platform } from "./hub.ts"
-import { refuse } from "./refuse.ts"
 import { dataDirOf, type StorageOptions, storeOf } from "./storage.ts"
 
 /**

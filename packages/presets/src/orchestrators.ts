@@ -1,9 +1,8 @@
 import { ProcessOrchestrator } from "@roosthub/adapters/orchestrator/process"
 import type { Orchestrator, StartupError } from "@roosthub/core"
-import { Orchestrators } from "@roosthub/core/internal"
+import { Orchestrators, refuse } from "@roosthub/core/internal"
 import { runtimeCommand } from "@roosthub/runtime/command"
 import { Array as Arr, Effect, Layer } from "effect"
-import { refuse } from "./refuse.ts"
 import { dataDirOf } from "./storage.ts"
 
 type One<E> = Layer.Layer<Orchestrator, E>

@@ -1,8 +1,7 @@
 /** From settings to billing and outside identity. A hub that has neither set loads neither library. */
 import type { Requirements } from "@roosthub/core"
-import { Variables } from "@roosthub/core/internal"
+import { refuse, Variables } from "@roosthub/core/internal"
 import { Effect, Layer } from "effect"
-import { refuse } from "./refuse.ts"
 
 export interface SaasSettings {
   readonly preset: string

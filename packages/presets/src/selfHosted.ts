@@ -62,7 +62,7 @@ export interface SelfHostedOptions<StoreError, OrchestratorError, MailerError>
   /** Off by default. */
   readonly billing?: Layer.Layer<Billing, StartupError> | undefined
   /** Where hosts' geo rules go. Off by default. */
-  readonly firewall?: Layer.Layer<Firewall> | undefined
+  readonly firewall?: Layer.Layer<Firewall, StartupError> | undefined
   /** For sandbox templates that name no image. `roost-sandbox:local` by default. */
   readonly sandboxImage?: string | undefined
 }

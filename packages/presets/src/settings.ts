@@ -6,13 +6,14 @@ import { NodeWebhookSender } from "@roosthub/adapters/webhook/node"
 import { type LifecycleSettings, StartupError } from "@roosthub/core"
 import {
   backupDefaults,
-  usageDefaults,
   defaultLeaseSeconds,
   defaultMaxHeldRequests,
   defaultMetricsMaxProjects,
   defaultReconcileSeconds,
   hostDefaults,
   lifecycleDefaults,
+  refuse,
+  usageDefaults,
 } from "@roosthub/core/internal"
 import { isRange } from "@roosthub/core/internal/protocol/addresses"
 import type { SignupMode } from "@roosthub/core/model"
@@ -27,7 +28,6 @@ import { type FleetSettings, fleetFromSettings } from "./hostSettings.ts"
 import { defaultHttpsPort } from "./https.ts"
 import { httpsFromSettings, type HttpsSettings } from "./httpsSettings.ts"
 import { orchestratorsFromSettings } from "./orchestrators.ts"
-import { refuse } from "./refuse.ts"
 import { defaultMaxFreeOrgs, saas } from "./saas.ts"
 import { saasFromSettings, type SaasSettings } from "./saasSettings.ts"
 import { selfHosted } from "./selfHosted.ts"

@@ -1,8 +1,8 @@
 /** From settings to a mailer and identity providers. A hub that has none set loads none of their libraries. */
 
 import { type IdentityProvider, StartupError } from "@roosthub/core"
+import { refuse } from "@roosthub/core/internal"
 import { Effect, Redacted } from "effect"
-import { refuse } from "./refuse.ts"
 
 interface Client {
   readonly clientId: string | undefined

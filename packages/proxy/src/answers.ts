@@ -74,7 +74,11 @@ export const overQuota = (
 }
 
 export const backendFailed = (route: Route): Answer =>
-  errorAnswer(502, "backend_failed", about(route, "closed the connection or sent something other than HTTP"))
+  errorAnswer(
+    502,
+    "backend_failed",
+    about(route, "closed the connection, or sent an answer that is malformed or has too large a head"),
+  )
 
 export const leaseLost = (route: Route): Answer =>
   errorAnswer(502, "lease_lost", about(route, "has passed to another hub. The request may or may not have run"))

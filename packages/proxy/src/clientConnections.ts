@@ -26,16 +26,9 @@ export const rejectUnparsed = (error: Error, socket: Duplex): void => {
   // Bytes written now would pass for a begun response's body, or for the answer to an earlier request that was whole.
   const pending = responseInProgress(socket)
   if (socket.writable && (pending === undefined || !(pending.headersSent || pending.req.complete))) {
-    const { status, body } = answerTo(error)
-    const headers = [
-      "Content-Type",
-      "application/json",
-      "Content-Length",
-      `${Buffer.byteLength(body)}`,
-      "Connection",
-      "close",
-    ]
-    socket.write(serializeHead(status, STATUS_CODES[status] ?? "", headers) + body)
+    const { status, headers, body } = answerTo(error)
+    const all = { ...headers, "Content-Length": `${Buffer.byteLength(body)}`, Connection: "close" }
+    socket.write(serializeHead(status, STATUS_CODES[status] ?? "", Object.entries(all).flat()) + body)
   }
   socket.destroy()
 }

@@ -24,6 +24,7 @@ create table things (
 );
 create table events (id int primary key, author uuid references authors, at timestamptz, day date);
 create table profiles (id uuid primary key references auth.users on delete cascade, name text, edits int default 0);
+create table loose (id serial primary key, span interval, counts int[], sums numeric(4, 2)[], days date[], times time[], moods mood[], codes varchar(2)[]);
 create table audit (id serial primary key, edits int);
 
 create function public.handle_new_user() returns trigger language plpgsql security definer set search_path = '' as $$
@@ -67,6 +68,42 @@ describe("the Data and Auth APIs", () => {
       mood: "glad",
       made: expect.stringMatching(/^\d{4}-\d\d-\d\dT[\d:.]+Z$/),
     })
+  })
+
+  it("takes intervals and arrays that Postgres would", async () => {
+    const row = {
+      span: "1 day 02:30:00",
+      counts: [1, null, -3],
+      sums: [99.5],
+      days: ["2026-02-28"],
+      times: ["09:30"],
+      moods: ["sad"],
+      codes: ["no"],
+    }
+    expect((await db.from("loose").insert(row).select().single()).data).toMatchObject(row)
+  })
+
+  it.each([
+    ["span", "garbage", "22007"],
+    ["counts", ["x"], "22P02"],
+    ["counts", '["x"]', "22P02"],
+    ["counts", [2 ** 31], "22P02"],
+    ["counts", [1.5], "22P02"],
+    ["sums", [100], "22P02"],
+    ["days", ["2026-02-30"], "22P02"],
+    ["times", ["25:00"], "22P02"],
+    ["moods", ["mad"], "22P02"],
+    ["codes", ["yes"], "22P02"],
+  ])("refuses for %s the value %j", async (name, value, code) => {
+    const { status, error } = await db.from("loose").insert({ [name]: value })
+    expect([status, error]).toMatchObject([400, { code, message: expect.stringContaining(name) }])
+  })
+
+  it("refuses to compare or order intervals, which it stores as text", async () => {
+    const spans = () => db.from("loose").select("span")
+    for (const { error } of [await spans().gt("span", "3 days"), await spans().order("span")])
+      expect(error?.message).toContain("lite-pg")
+    expect((await spans().not("span", "is", null)).error).toBeNull()
   })
 
   it("inserts a row of defaults alone", async () => {

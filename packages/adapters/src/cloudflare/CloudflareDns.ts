@@ -1,6 +1,6 @@
-import { DnsRecords, DnsRecordsError } from "@roosthub/core"
+import { DnsRecords, DnsRecordsError, type StartupError } from "@roosthub/core"
 import { Effect, Layer, Schema } from "effect"
-import { makeCall, type Options } from "./api.ts"
+import { makeCall, type Options, optionsFromVariables } from "./api.ts"
 
 export type { Options } from "./api.ts"
 
@@ -43,3 +43,6 @@ export const layer = (options: Options): Layer.Layer<DnsRecords> => {
     }),
   })
 }
+
+/** `layer`, with the token from `ROOST_CLOUDFLARE_API_TOKEN`. */
+export const layerConfig: Layer.Layer<DnsRecords, StartupError> = Layer.unwrap(Effect.map(optionsFromVariables, layer))

@@ -1,7 +1,7 @@
 /** Keeps geo rules among a zone's custom firewall rules. See `docs/hosts.md`. */
-import { Firewall, FirewallError, type GeoRule } from "@roosthub/core"
+import { Firewall, FirewallError, type GeoRule, type StartupError } from "@roosthub/core"
 import { Effect, Layer, Schema } from "effect"
-import { makeCall, type Options } from "./api.ts"
+import { makeCall, type Options, optionsFromVariables } from "./api.ts"
 import { expressionOf } from "./expression.ts"
 
 export type { Options } from "./api.ts"
@@ -107,3 +107,6 @@ export const layer = (options: Options): Layer.Layer<Firewall> => {
 
   return Layer.succeed(Firewall, { reconcile })
 }
+
+/** `layer`, with the token from `ROOST_CLOUDFLARE_API_TOKEN`. */
+export const layerConfig: Layer.Layer<Firewall, StartupError> = Layer.unwrap(Effect.map(optionsFromVariables, layer))

@@ -1,3 +1,4 @@
+import { Variables } from "@roosthub/core/internal"
 import { Effect, Redacted, Schema } from "effect"
 
 export interface Options {
@@ -6,6 +7,11 @@ export interface Options {
   /** Cloudflare's own by default. */
   readonly apiUrl?: string | undefined
 }
+
+export const optionsFromVariables = Effect.all({
+  token: Variables.secret("ROOST_CLOUDFLARE_API_TOKEN", "to call Cloudflare"),
+  apiUrl: Variables.optional("ROOST_CLOUDFLARE_API_URL"),
+})
 
 const Envelope = Schema.Struct({
   success: Schema.Boolean,

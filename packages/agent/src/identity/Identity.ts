@@ -1,5 +1,5 @@
 /** Who this machine is. It enrolls if it is nobody yet. */
-import { StartupError } from "@roosthub/core"
+import { refuse } from "@roosthub/core/internal"
 import { enrollmentOf, newToken, TokenPrefix } from "@roosthub/core/internal/agent"
 import { SigningKeys } from "@roosthub/core/model"
 import { Context, Effect, Layer, Option, Redacted, Schema } from "effect"
@@ -33,7 +33,6 @@ const Saved = Schema.Struct({
 })
 type Saved = typeof Saved.Type
 
-const refuse = (message: string): StartupError => new StartupError({ message })
 const sha256 = (text: string): string => hash("sha256", text)
 
 const recoverKey = Effect.fnUntraced(function* (hostId: string, wrapped: string | null) {

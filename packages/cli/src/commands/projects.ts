@@ -18,7 +18,7 @@ import {
   waitFlag,
   yesFlag,
 } from "../parameters.ts"
-import { showDone, showFields, showList } from "../terminal/output.ts"
+import { note, showDone, showFields, showList } from "../terminal/output.ts"
 import { confirm } from "../terminal/prompts.ts"
 import { importTar } from "./projectImport.ts"
 import { archive, convert, demote, fork, move, promote, recover, transfer } from "./projectMoves.ts"
@@ -43,9 +43,20 @@ const list = Command.make(
   Effect.fnUntraced(function* ({ org }) {
     const client = yield* connect()
     const params = org === undefined ? undefined : yield* orgParams(client, org)
+    const responseMode = "decoded-and-response"
+    let missing: string | undefined
     const items = yield* allPages((query) =>
-      params === undefined ? client.projects.listAll({ query }) : client.projects.list({ params, query }),
+      Effect.map(
+        params === undefined
+          ? client.projects.listAll({ query, responseMode })
+          : client.projects.list({ params, query, responseMode }),
+        ([page, { headers }]) => {
+          missing ??= headers["unreachable-regions"]
+          return page
+        },
+      ),
     )
+    if (missing !== undefined) yield* note(`These regions do not answer, so their projects are left out: ${missing}`)
     const slugOf = yield* orgSlugs(client)
     yield* showList(items, ["slug", "name", ["org", (it) => slugOf(it.org_id)], "template", "status", "my_role", "url"])
   }),

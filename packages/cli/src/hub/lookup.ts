@@ -72,15 +72,15 @@ const slugsIn = (items: ReadonlyArray<{ readonly id: string; readonly slug: stri
   return (id: string | null): string | null => (id === null ? null : (slugs.get(id) ?? id))
 }
 
-/** For tables. What the caller may not list stays an id. */
+/** For tables. What the caller may not list, or a region cannot without its coordinator, stays an id. */
 export const projectSlugs = (client: Client) =>
   allPages((query) => client.projects.listAll({ query })).pipe(
-    Effect.catchTag("Forbidden", () => Effect.succeed([])),
+    Effect.catchTag(["Forbidden", "Unavailable"], () => Effect.succeed([])),
     Effect.map(slugsIn),
   )
 
 export const orgSlugs = (client: Client) =>
   allPages((query) => client.orgs.list({ query })).pipe(
-    Effect.catchTag("Forbidden", () => Effect.succeed([])),
+    Effect.catchTag(["Forbidden", "Unavailable"], () => Effect.succeed([])),
     Effect.map(slugsIn),
   )

@@ -4,12 +4,12 @@ import { SqlClient } from "effect/sql"
 import { makeHubStore } from "../cluster/HubStore.ts"
 import { reaches, sitesOf } from "../cluster/Member.ts"
 import { relabel } from "../cluster/relabel.ts"
-import { StartupError } from "../Errors.ts"
 import { hostOf } from "../hosts/names.ts"
 import { makeOperationStore } from "../operations/OperationStore.ts"
 import { Orchestrators } from "../placement/Orchestrators.ts"
 import { makeProjectStore, type ProjectRow } from "../projects/ProjectStore.ts"
 import { makeReseat, placeOf } from "../projects/reseat.ts"
+import { refuse } from "../refuse.ts"
 import { makeCipher } from "../secrets/Cipher.ts"
 import { loadStore } from "../store/dump.ts"
 import { inBatches } from "../store/inBatches.ts"
@@ -38,8 +38,6 @@ export interface RecoveredProject {
   readonly data: "volume" | "backup" | "none" | "hub"
   readonly backed_up_at: DateTime.Utc | null
 }
-
-const refuse = (message: string) => Effect.fail(new StartupError({ message }))
 
 const choose = Effect.fnUntraced(function* (backupId: string | undefined) {
   const labels = yield* listHubBackups
@@ -157,5 +155,5 @@ export const restoreHub = Effect.fn("restoreHub")(
     )
     return { id, created_at, ...(yield* transaction(yield* SqlClient.SqlClient, restore, "1 day")) }
   },
-  Effect.mapError(({ message }) => new StartupError({ message })),
+  Effect.mapError(({ message }) => refuse(message)),
 )

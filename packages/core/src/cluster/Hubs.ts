@@ -88,7 +88,10 @@ const make = Effect.gen(function* () {
         yield* operations.failOpen({ hub_id: hub.id }, error, yield* DateTime.now)
         if (hub.id !== cluster.id && (yield* store.removeIfIdle(hub.id)))
           return yield* sandboxes.abandonAll(hub.id, yield* DateTime.now)
-        const message = `The hub "${hub.name}" is running, or still has projects. Drain and stop it, or recover them.`
+        const message =
+          hub.status === "down" || hub.status === "stopped"
+            ? `The hub "${hub.name}" still has projects. Start it and drain it, or recover them.`
+            : `The hub "${hub.name}" is running. Drain it and stop it first.`
         return yield* new Conflict({ code: "hub_in_use", message })
       }),
     ).pipe(Effect.tap(feed.publish({ _tag: "Everything" })))

@@ -133,7 +133,10 @@ const make = Effect.gen(function* () {
   const recoverHub = Effect.fn("Recoveries.hub")(function* ({ id, name }: Hub) {
     yield* expectSilent(cluster.roll.find(id))
     if (id === cluster.id || !(yield* hubs.fenceOff(id, true)))
-      return yield* conflict("hub_is_up", `The hub "${name}" is up. Drain it instead.`)
+      return yield* conflict(
+        "hub_is_up",
+        `The hub "${name}" is up, or its lease has not yet run out. Drain it, or try again once it shows as down.`,
+      )
     yield* Effect.andThen(feed.publish({ _tag: "Hubs" }), cluster.refresh)
     yield* closeMoves(id)
     const recoveries: Array<Recovery> = []

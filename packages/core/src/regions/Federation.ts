@@ -1,9 +1,9 @@
 import { Context, Effect, Latch, Layer, Redacted, Schedule, Semaphore } from "effect"
 import type { Link } from "../calls/Call.ts"
 import { HubIdentity } from "../cluster/HubIdentity.ts"
-import { StartupError } from "../Errors.ts"
 import { makeUserStore } from "../identity/UserStore.ts"
 import { type Change, ChangeFeed } from "../ports/ChangeFeed.ts"
+import { refuse } from "../refuse.ts"
 import { makeCipher } from "../secrets/Cipher.ts"
 import { MasterKey } from "../secrets/MasterKey.ts"
 import { inBatches } from "../store/inBatches.ts"
@@ -25,8 +25,6 @@ const linkWith = Effect.fnUntraced(function* (token: string, ends: Omit<Link, "c
   const link: Link = { ...ends, cipher, hopKey: yield* cipher.derive("hop") }
   return link
 })
-
-const refuse = (message: string) => Effect.fail(new StartupError({ message }))
 
 /** A region's accounts are copies, so a store is a region from its first day or never. */
 const joinAs = Effect.fnUntraced(function* (region: string | null, options: CoordinatorOptions | undefined) {

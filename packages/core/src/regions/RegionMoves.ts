@@ -161,7 +161,9 @@ const make = Effect.gen(function* () {
         "Secrets stay in their region. Revoke the project's, and set them again after the move.",
       )
     if (!dropsBackups && (yield* backups.listAll(id)).length > 0)
-      return yield* cannotTravel("Its backups cannot follow it. Download those that you need, and set drop_backups.")
+      return yield* cannotTravel(
+        "Its backups cannot follow it. Download those that you need, and set drop_backups (--drop-backups).",
+      )
   })
 
   const move = Effect.fn("RegionMoves.move")(function* (

@@ -1,3 +1,4 @@
+import { systemCodeOf } from "@roosthub/core/internal"
 export interface Verdict {
   /** `fail`: the hub would not start, or would not serve. `warn`: it would, with a risk. */
   readonly status: "ok" | "warn" | "fail"
@@ -14,5 +15,4 @@ export const ok = (message: string): Verdict => ({ status: "ok", message, fix: n
 export const warn = (message: string, fix: string): Verdict => ({ status: "warn", message, fix })
 export const fail = (message: string, fix: string): Verdict => ({ status: "fail", message, fix })
 
-export const codeOf = (error: unknown): string =>
-  error instanceof Error && "code" in error ? String(error.code) : String(error)
+export const codeOf = (error: unknown): string => systemCodeOf(error) ?? String(error)

@@ -43,7 +43,7 @@ const statuses: Readonly<Record<string, number>> = {
 /** The error, if it is one that Postgres has a code for. */
 export const asSqlState = (error: unknown): SqlStateError | undefined => {
   if (error instanceof SqlStateError) return error
-  const message = messageOf(error)
+  const message = messageOf(error).replace(/^too many SQL variables/, "$&: a request may have 32,766 values")
   const sqlState = byResultCode.get(sqliteCodeOf(error)) ?? byMessage.find(([pattern]) => pattern.test(message))?.[1]
   return sqlState === undefined ? undefined : new SqlStateError(sqlState, message)
 }

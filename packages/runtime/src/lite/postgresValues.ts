@@ -1,11 +1,7 @@
 /** Gives Postgres a request's values as PostgREST would. */
 import type { AnyAST, IntrospectResult } from "@supabase/lite"
+import { type Fields, isFields } from "./Fields.ts"
 import { settleSpellings } from "./spellings.ts"
-
-type Fields = Record<string, unknown>
-
-const isFields = (value: unknown): value is Fields =>
-  typeof value === "object" && value !== null && !Array.isArray(value)
 
 /** The library's guess is needed for the types that it treats apart, and harmless for those that are small. */
 const guessed = /^(?:bool|jsonb?$|_|array|int[24]|integer|smallint|uuid|date|time)|\[\]$/i

@@ -3,17 +3,14 @@ import type { AnyAST } from "@supabase/lite"
 import type { Catalog, Column, Table, View } from "../catalog/Catalog.ts"
 import { readMoment } from "../catalog/moments.ts"
 import { SqlStateError } from "../project/SqlStateError.ts"
+import { type Fields, isFields } from "./Fields.ts"
+import { checkLooseValue } from "./looseValues.ts"
 import { settleSpellings } from "./spellings.ts"
 
-type Fields = Record<string, unknown>
-
 /** The top of a request, or one of its embeds. */
-type Level = Pick<AnyAST, "select" | "where" | "join">
+type Level = Pick<AnyAST, "select" | "where" | "join" | "order">
 
 const comparisons: ReadonlyArray<string> = ["$eq", "$neq", "$gt", "$gte", "$lt", "$lte", "$in", "$notIn"]
-
-const isFields = (value: unknown): value is Fields =>
-  typeof value === "object" && value !== null && !Array.isArray(value)
 
 const storedMoment = ({ name, type }: Column, value: unknown): string => {
   const given = typeof value === "string" ? value.trim() : ""
@@ -31,6 +28,12 @@ const stored = (column: Column, value: unknown): unknown => {
   return kind === "uuid" && typeof value === "string" ? value.toLowerCase() : value
 }
 
+/** They are stored as text, by which "10 days" is less than "2 days". */
+const checkIsComparable = (column: Column | undefined): void => {
+  if (column?.type.kind === "interval")
+    throw new SqlStateError("0A000", "comparing or ordering intervals needs Postgres, which the template lite-pg has")
+}
+
 const respellConditions = (column: Column, conditions: Fields): void => {
   for (const [operator, operand] of Object.entries(conditions)) {
     // The library would look for the words as they are spelled, and so miss rows with no sign of it.
@@ -39,6 +42,7 @@ const respellConditions = (column: Column, conditions: Fields): void => {
     if (isFields(operand)) {
       if (operator === "$not") respellConditions(column, operand)
     } else if (comparisons.includes(operator)) {
+      if (operand !== null) checkIsComparable(column)
       conditions[operator] = Array.isArray(operand)
         ? operand.map((item) => stored(column, item))
         : stored(column, operand)
@@ -60,6 +64,10 @@ const relationOf = ({ tables, views }: Catalog, from: string | undefined): Table
 const respellLevel = (catalog: Catalog, from: string | undefined, level: Level): void => {
   const relation = relationOf(catalog, from)
   if (relation !== undefined) respellFilter(relation, level.where)
+  for (const { column, embed } of level.order ?? []) {
+    const sorted = embed === undefined ? relation : relationOf(catalog, level.join?.[embed]?.from ?? embed)
+    checkIsComparable(sorted?.columns.find(({ name }) => name === column))
+  }
   for (const entry of level.select ?? []) {
     for (const [alias, embed] of typeof entry === "string" ? [] : Object.entries(entry)) {
       if ("select" in embed) respellLevel(catalog, level.join?.[alias]?.from ?? alias, embed)
@@ -88,6 +96,9 @@ export const respellValues = (catalog: Catalog, request: AnyAST): void => {
   const rows = [request.values].flat().filter(isFields)
   if (request.$meta?.missing === "default") checkNoDefaultIsLost(table, rows)
   for (const column of table.columns) {
-    for (const row of rows) if (Object.hasOwn(row, column.name)) row[column.name] = stored(column, row[column.name])
+    for (const row of rows.filter((it) => Object.hasOwn(it, column.name))) {
+      checkLooseValue(catalog, column, row[column.name])
+      row[column.name] = stored(column, row[column.name])
+    }
   }
 }

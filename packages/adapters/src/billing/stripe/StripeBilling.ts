@@ -138,8 +138,7 @@ const make = ({ secretKey, webhookSecret, apiUrl }: Options): Billing["Service"]
 
 export const layer = (options: Options): Layer.Layer<Billing> => Layer.sync(Billing, () => make(options))
 
-const secret = (name: string) =>
-  Effect.map(Variables.required(name, "to bill through Stripe"), (it) => Redacted.make(it))
+const secret = (name: string) => Variables.secret(name, "to bill through Stripe")
 
 /** `layer`, from the `ROOST_STRIPE_*` variables. */
 export const layerConfig: Layer.Layer<Billing, StartupError> = Layer.unwrap(

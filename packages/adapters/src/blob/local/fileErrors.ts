@@ -1,7 +1,7 @@
 import { BlobStoreError } from "@roosthub/core"
+import { systemCodeOf } from "@roosthub/core/internal"
 
-export const codeOf = (error: unknown): string =>
-  error instanceof Error && "code" in error && typeof error.code === "string" ? error.code : "unknown"
+export const codeOf = (error: unknown): string => systemCodeOf(error) ?? "unknown"
 
 /** Awaits a call for which some failures are an answer, and gives `undefined` for those. */
 export const tolerating = <A>(codes: ReadonlyArray<string>, call: Promise<A>): Promise<A | undefined> =>

@@ -1,9 +1,9 @@
 import { StartupError, TxtResolver, TxtResolverError } from "@roosthub/core"
+import { systemCodeOf } from "@roosthub/core/internal"
 import { Effect, Layer } from "effect"
 import { Resolver } from "node:dns/promises"
 
-const codeOf = (error: unknown): string =>
-  error instanceof Error && "code" in error ? String(error.code) : String(error)
+const codeOf = (error: unknown): string => systemCodeOf(error) ?? String(error)
 
 /** Asks the system's name servers, or the given ones, each an address with an optional port. */
 export const layer = ({ servers = [] }: { readonly servers?: ReadonlyArray<string> } = {}): Layer.Layer<

@@ -7,6 +7,7 @@ import {
   type RequestContext,
 } from "@kubernetes/client-node"
 import type { OrchestratorError } from "@roosthub/core"
+import { systemCodeOf } from "@roosthub/core/internal"
 import { failedAt, patiently, retryAfterOf, VendorError } from "@roosthub/core/machines"
 import { Effect, Option, Schema } from "effect"
 
@@ -48,7 +49,7 @@ const vendorErrorOf = (error: unknown): VendorError => {
     })
   }
   const cause = error instanceof Error ? (error.cause ?? error) : undefined
-  const code = cause instanceof Error && "code" in cause ? String(cause.code) : "the request could not be made"
+  const code = systemCodeOf(cause) ?? "the request could not be made"
   return new VendorError({ status: null, message: code })
 }
 

@@ -1,4 +1,5 @@
 import { OrchestratorError } from "@roosthub/core"
+import { systemCodeOf } from "@roosthub/core/internal"
 import { patiently, retryAfterOf, VendorError } from "@roosthub/core/machines"
 import { Effect, Option, Redacted, Schema, type Scope } from "effect"
 import type { IncomingMessage } from "node:http"
@@ -67,7 +68,7 @@ const refusalOf = ({ method, path, parameters }: Request, response: IncomingMess
 
 const silenceOf = ({ method, path }: Request, error: unknown): VendorError => {
   if (error instanceof UntrustedCertificate) return new VendorError({ status: untrusted, message: error.message })
-  const code = error instanceof Error && "code" in error ? String(error.code) : "no connection"
+  const code = systemCodeOf(error) ?? "no connection"
   return new VendorError({ status: null, message: `${method} ${path}: ${code}` })
 }
 

@@ -1,4 +1,5 @@
-import { StartupError } from "@roosthub/core"
+import type { StartupError } from "@roosthub/core"
+import { refuse } from "@roosthub/core/internal"
 import { Effect } from "effect"
 import { createPrivateKey, type KeyObject, X509Certificate } from "node:crypto"
 import { readFile } from "node:fs/promises"
@@ -7,8 +8,6 @@ export interface PemFile {
   readonly path: string
   readonly bytes: Buffer
 }
-
-const refuse = (message: string): StartupError => new StartupError({ message })
 
 export const readPemFile = (path: string): Effect.Effect<PemFile, StartupError> =>
   Effect.tryPromise({

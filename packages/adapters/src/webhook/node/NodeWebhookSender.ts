@@ -1,4 +1,5 @@
 import { StartupError, WebhookError, type WebhookRequest, WebhookSender } from "@roosthub/core"
+import { systemCodeOf } from "@roosthub/core/internal"
 import { allowing, isRange } from "@roosthub/core/internal/protocol/addresses"
 import { Effect, Layer } from "effect"
 import { lookup } from "node:dns"
@@ -18,7 +19,7 @@ const notAllowed = (): WebhookError => new WebhookError({ message: "The URL lead
 
 const failureOf = (error: unknown): WebhookError => {
   if (error instanceof WebhookError) return error
-  const code = error instanceof Error && "code" in error ? String(error.code) : "no answer"
+  const code = systemCodeOf(error) ?? "no answer"
   return new WebhookError({ message: `The request failed (${code}).` })
 }
 

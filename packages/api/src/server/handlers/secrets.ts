@@ -1,4 +1,4 @@
-import { ProjectSettings, Secrets } from "@roosthub/core/internal"
+import { Federation, ProjectSettings, Secrets } from "@roosthub/core/internal"
 import { Forbidden, type OrgId, type ProjectId } from "@roosthub/core/model"
 import { Effect } from "effect"
 import { HttpApiBuilder } from "effect/http-api"
@@ -7,10 +7,10 @@ import { CurrentPrincipal } from "../../definition/middleware.ts"
 import { makeAccess } from "../access.ts"
 import { onlyPage } from "../pages.ts"
 
-const outOfReach = (): Forbidden =>
+const outOfReach = (hasRegions: boolean): Forbidden =>
   new Forbidden({
     code: "forbidden",
-    message: "This takes the admin role in each project that has or gets the secret, all in this org.",
+    message: `This takes the admin role in each project that has or gets the secret, all in this org.${hasRegions ? " A region keeps its projects' secrets, so use its own URL for those." : ""}`,
   })
 
 export const secretHandlers = HttpApiBuilder.group(
@@ -18,6 +18,7 @@ export const secretHandlers = HttpApiBuilder.group(
   "secrets",
   Effect.fnUntraced(function* (handlers) {
     const access = yield* makeAccess
+    const federation = yield* Federation
     const secrets = yield* Secrets
     const settings = yield* ProjectSettings
 
@@ -29,7 +30,7 @@ export const secretHandlers = HttpApiBuilder.group(
           access.project({ org_id: org.id, project_id }, "project.grant_secrets"),
           CurrentPrincipal,
           caller,
-        ).pipe(Effect.catchTag("NotFound", () => Effect.fail(outOfReach())))
+        ).pipe(Effect.catchTag("NotFound", () => Effect.fail(outOfReach(federation.regions().size > 0))))
       return { org, guard }
     })
 

@@ -19,6 +19,8 @@ const noProjects: ProjectPage = { items: [], next_cursor: null }
 const defaultPageSize = 100
 const listTimeout = "5 seconds"
 
+const queryOf = (url: string): URLSearchParams => new URL(url, "http://hub").searchParams
+
 /** Each page is in the order of ids, from the same cursor. A project that is moving can be in two. */
 export const mergePages = (pages: ReadonlyArray<ProjectPage>, limit: number): ProjectPage => {
   const all = [...new Map(pages.flatMap(({ items }) => items).map((it) => [it.id, it])).values()]
@@ -54,12 +56,15 @@ export const makeAsCoordinator = Effect.gen(function* () {
     if (own.status !== 200 || own.body._tag !== "Uint8Array") return own
     const ownPage = decodePage(new TextDecoder().decode(own.body.body))
     const answers = yield* pagesAt(url)
-    const limit = Number(new URL(url, "http://hub").searchParams.get("limit") ?? defaultPageSize)
-    const missing = answers.flatMap(({ link, page }) => (page === undefined ? [link.to.replace("region:", "")] : []))
-    const headers = missing.length === 0 ? {} : { "unreachable-regions": missing.join(", ") }
-    return HttpServerResponse.jsonUnsafe(mergePages([ownPage, ...answers.flatMap(({ page }) => page ?? [])], limit), {
-      headers,
-    })
+    const query = queryOf(url)
+    const limit = Number(query.get("limit") ?? defaultPageSize)
+    const merged = mergePages([ownPage, ...answers.flatMap(({ page }) => page ?? [])], limit)
+    const missing = answers.flatMap(({ link, page }) => (page === undefined ? [link] : []))
+    if (missing[0] === undefined) return HttpServerResponse.jsonUnsafe(merged)
+    // An empty answer would say that the project does not exist.
+    if (merged.items.length === 0 && (query.has("slug") || query.has("any_slug"))) return unreachable(missing[0])
+    const names = missing.map(({ to }) => to.replace("region:", ""))
+    return HttpServerResponse.jsonUnsafe(merged, { headers: { "unreachable-regions": names.join(", ") } })
   })
 
   const createInRegion = Effect.gen(function* () {
@@ -90,7 +95,7 @@ export const makeAsCoordinator = Effect.gen(function* () {
     // A region's URL may lead back here, by mistake.
     const path = federation.regions().size === 0 || forwardedHeader in headers ? undefined : apiPathOf(url)
     if (path === undefined) return yield* own
-    const projectId = projectIdIn(path)
+    const projectId = projectIdIn(path.endsWith("/audit") ? `/projects/${queryOf(url).get("project_id") ?? ""}` : path)
     if (projectId !== undefined && table.findById(projectId) === undefined) {
       const link = yield* Effect.orElseSucceed(federation.regionOfProject(projectId), () => undefined)
       return yield* link === undefined ? own : forward(link)

@@ -1,9 +1,10 @@
 import { Link } from "@tanstack/react-router"
+import { Effect } from "effect"
 import { chunksOf } from "effect/Array"
 import { type ReactNode, useState } from "react"
 import { useList, useRead } from "../../api/queries.ts"
 import { useOrg } from "../../scope.ts"
-import { Page, Card } from "../../ui/Layout.tsx"
+import { Card, Notice, Page } from "../../ui/Layout.tsx"
 import { Search } from "../../ui/Search.tsx"
 import { Empty, Loaded, Listed } from "../../ui/States.tsx"
 import { NewProject } from "./NewProject.tsx"
@@ -47,9 +48,21 @@ const MemberList = (): ReactNode => {
 export const Projects = (): ReactNode => {
   const { id: org_id } = useOrg()
   const [search, setSearch] = useState("")
+  const [missing, setMissing] = useState<string>()
   const projects = useList(
     ["projects", org_id, search],
-    (api, page) => api.projects.list({ params: { org_id }, query: { ...page, search, limit: pageSize } }),
+    (api, page) =>
+      Effect.map(
+        api.projects.list({
+          params: { org_id },
+          query: { ...page, search, limit: pageSize },
+          responseMode: "decoded-and-response",
+        }),
+        ([found, { headers }]) => {
+          setMissing(headers["unreachable-regions"])
+          return found
+        },
+      ),
     { on: "status", keepsPrevious: true },
   )
   return (
@@ -57,6 +70,9 @@ export const Projects = (): ReactNode => {
       <div className="grid grid-cols-1 items-start gap-6 xl:grid-cols-[1fr_19rem]">
         <div className="grid min-w-0 grid-cols-1 gap-4">
           <Search label="Find a project" onSearch={setSearch} />
+          {missing !== undefined && (
+            <Notice tone="warn">These regions do not answer, so their projects are left out: {missing}</Notice>
+          )}
           <Listed
             list={projects}
             empty={search === "" ? "There is no project that you can see. Create the first." : "No project matches."}

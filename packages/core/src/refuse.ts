@@ -1,0 +1,3 @@
+import { StartupError } from "./Errors.ts"
+
+export const refuse = (message: string): StartupError => new StartupError({ message })

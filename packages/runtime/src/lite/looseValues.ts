@@ -1,0 +1,54 @@
+/** Checks what a table's own constraints cannot: intervals, and the items of arrays. Postgres would refuse such a row later. */
+import type { Catalog, Column, Type } from "../catalog/Catalog.ts"
+import { isInterval } from "../catalog/intervals.ts"
+import { readMoment } from "../catalog/moments.ts"
+import { SqlStateError } from "../project/SqlStateError.ts"
+
+const integerBits: Readonly<Record<string, number>> = { int2: 15, int4: 31 }
+const decimal = /^[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?$/i
+const time = /^(?:[01]?\d|2[0-3]):[0-5]\d(?::[0-5]\d(?:\.\d+)?)?$|^24:00(?::00)?$/
+
+const fits = ({ enums }: Catalog, type: Type, item: unknown): boolean => {
+  const text = typeof item === "string" ? item : JSON.stringify(item)
+  const number = Number(text)
+  switch (type.kind) {
+    case "integer": {
+      const bound = 2 ** (integerBits[type.name] ?? 63)
+      return /^[+-]?\d+$/.test(text) && number >= -bound && number < bound
+    }
+    case "real":
+      if (type.numeric !== undefined && Math.abs(number) >= 10 ** (type.numeric.precision - type.numeric.scale))
+        return false
+      return decimal.test(text) && Number.isFinite(type.name === "float4" ? Math.fround(number) : number)
+    case "timestamp":
+    case "date":
+      return readMoment(text, type) !== undefined
+    case "time":
+      return time.test(text)
+    case "interval":
+      return isInterval(text)
+    case "enum":
+      return enums.some(({ name, values }) => name === type.name && values.includes(text))
+    default:
+      return type.length === undefined || Array.from(text).length <= type.length
+  }
+}
+
+const itemsOf = (value: unknown): ReadonlyArray<unknown> => {
+  if (typeof value !== "string") return [value].flat(Infinity)
+  // The column would take an array's JSON as it is. Its constraint refuses any other text.
+  try {
+    return value.trimStart().startsWith("[") ? [JSON.parse(value)].flat(Infinity) : []
+  } catch {
+    return []
+  }
+}
+
+export const checkLooseValue = (catalog: Catalog, { name, type }: Column, value: unknown): void => {
+  if (value === null) return
+  if (type.kind === "interval" && !fits(catalog, type, value))
+    throw new SqlStateError("22007", `"${name}" takes an interval such as "2 days 3 hours", "01:30:00" or "P2DT3H"`)
+  const { element } = type
+  if (element !== undefined && itemsOf(value).some((item) => item !== null && !fits(catalog, element, item)))
+    throw new SqlStateError("22P02", `an item of "${name}" is not a valid ${element.name}`)
+}
