@@ -4,7 +4,7 @@ import { Effect, Layer } from "effect"
 import { Command } from "effect/cli"
 import { clusterFlags } from "./clusterFlags.ts"
 import { choice, onOff, optionalChoice, optionalText, text, whole } from "./flags.ts"
-import { countBuffersWithHeap, shrinkHeap } from "./heap.ts"
+import { shrinkHeapIfIdle, spaceOutCollections } from "./heap.ts"
 import { hostFlags } from "./hostFlags.ts"
 import { httpsFlags } from "./httpsFlags.ts"
 import {
@@ -177,9 +177,8 @@ export const serve = Command.make(
         const dataDir = given.dataDir === defaults.dataDir ? undefined : given.dataDir
         return yield* Layer.launch(simple({ ...given, dataDir }))
       }
-      yield* countBuffersWithHeap
-      // It stops the hub for a tenth of a second, so not while the requests that waited for its start are served.
-      const shrinkSoon = Effect.forkChild(Effect.delay(shrinkHeap, "10 seconds"))
+      yield* spaceOutCollections
+      const shrinkSoon = Effect.forkChild(shrinkHeapIfIdle)
       return yield* Effect.scoped(
         Effect.all([Layer.build(fromSettings(yield* withVariables(given))), shrinkSoon, Effect.never], {
           discard: true,
