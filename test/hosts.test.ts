@@ -19,7 +19,7 @@ import { Agent, backendTemplate, hasSshKeygen, newSigningKey } from "./support/A
 import { Cluster } from "./support/cluster.ts"
 import { Dashboard, hasChromium, launchChromium } from "./support/Dashboard.ts"
 import { Hub, roost, tempFolder } from "./support/Hub.ts"
-import { freePort, until } from "./support/net.ts"
+import { freePort, open, readAnswer, send, until } from "./support/net.ts"
 import { bodiesSeenBy, notesProject, signUp } from "./support/notes.ts"
 import { createDatabase } from "./support/postgres.ts"
 import { isAlive } from "./support/processes.ts"
@@ -343,6 +343,57 @@ describe.runIf(hasSshKeygen())("a hub with hosts", () => {
     ])
     await agent.stop()
     rmSync(disks, { recursive: true })
+  })
+
+  it("restores no backup that does not say which drive its volume was on, until it is told to", async () => {
+    const disk = tempFolder()
+    await using agent = await Agent.enroll(hub, { flags: ["--drives", disk] })
+    const { id: drive_id } = (await hub.ok("GET", agent.path)).report.drives[1]
+    await hub.ok("PATCH", `${agent.path}/desired`, {
+      storage: [{ drive_id, role: "data", class: "fast", backup_schedule: null }],
+    })
+    const project = await backendOn(agent)
+    await project.send("/write?id=1", { method: "POST" })
+    await agent.backUp()
+
+    await agent.lose()
+    const volume = agent.volumeOf(project, join(disk, `roost-${agent.id}`))
+    rmSync(volume, { recursive: true })
+    rmSync(join(hub.dataDir, "blobs/hosts", agent.id, "projects", project.id, "intent"))
+    await agent.launch({ ROOST_RECOVERY_CODE: agent.code })
+    await agent.reports(({ report }) => report.problems.join().includes("do not say which drive"))
+    await agent.stop()
+    await agent.launch({}, ["--allow-rollback"])
+    await agent.reports(({ report }) => report.instances[0]?.status === "stopped")
+    expect(readFileSync(join(volume, "journal"), "utf8")).toContain("write 1")
+    await agent.stop()
+    rmSync(disk, { recursive: true })
+  })
+
+  it("holds a host's fifth call on blobs until one of the four before it has ended", async () => {
+    await using agent = await Agent.enroll(hub)
+    const { key } = agent.identity
+    await agent.stop()
+    const uploads = [0, 1, 2, 3].map((n) => {
+      const headers = { authorization: `Bearer ${key}`, "content-length": 2 }
+      const upload = open({ port: hub.port, method: "PUT", path: `/api/v1/agent/blob?key=test/${n}`, headers })
+      upload.request.write("a")
+      return upload
+    })
+    // The hub takes calls in their order, so once it has answered this one it has begun those before.
+    const caughtUp = () =>
+      send({ port: hub.port, path: "/api/v1/user", headers: { authorization: `Bearer ${hub.token}` } })
+    await caughtUp()
+    const fifth = send({
+      port: hub.port,
+      path: "/api/v1/agent/blob?key=test/0",
+      headers: { authorization: `Bearer ${key}` },
+    })
+    await caughtUp()
+    uploads[0].request.end("b")
+    expect(await fifth).toMatchObject({ status: 200, text: "ab" })
+    for (const { request } of uploads.slice(1)) request.end("b")
+    for (const { answer } of uploads) expect((await readAnswer(await answer)).status).toBe(204)
   })
 
   it("keeps the owner's own key and latest code, and lets no replaced machine back in", async () => {

@@ -16,7 +16,8 @@ const ways = ["hop", "direct"] as const
 type Way = (typeof ways)[number]
 
 const projectsInOrg = 10
-const settleMillis = 15_000
+/** V8 goes on collecting what the start has left for about half a minute. */
+const settleMillis = 45_000
 /** Ten heartbeats. */
 const idleSeconds = 30
 

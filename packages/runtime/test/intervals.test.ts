@@ -18,7 +18,7 @@ const inWords = joined(
   ),
   " ",
 )
-const iso8601 = joined(fc.oneof(measure(..."YMWDHS"), fc.constant("T")), "").map((rest) => `P${rest}`)
+const iso8601 = joined(fc.oneof(measure("Y", "M", "W", "D", "H", "S"), fc.constant("T")), "").map((rest) => `P${rest}`)
 
 it("takes the usual spellings of an interval", () => {
   const usual = [
