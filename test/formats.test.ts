@@ -27,7 +27,8 @@ const expectWhole = async (project) => {
     (await user.auth.signInWithPassword({ email: "ada@example.com", password: "a long password" })).error,
   ).toBeNull()
   expect(await bodiesSeenBy(user)).toEqual(["kept"])
-  expect((await user.functions.invoke("count")).data).toEqual({ calls: 2, secret: "hello" })
+  const { data, response } = await user.functions.invoke("count")
+  expect(data ?? (await response?.text())).toEqual({ calls: 2, secret: "hello" })
   expect(await (await service.storage.from("files").download("a.txt")).data.text()).toBe("a file")
 }
 

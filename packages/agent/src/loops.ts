@@ -24,7 +24,7 @@ const loop = (wake: Latch.Latch, work: Effect.Effect<number>) =>
   }).pipe(Effect.forever, Effect.forkScoped)
 
 export const startLoops = Effect.gen(function* () {
-  const { calls, name, hub } = yield* Identity
+  const { calls, name, hub, isSuccessor } = yield* Identity
   const state = yield* LocalState
   const drives = yield* Drives
   const runner = yield* Runner
@@ -41,6 +41,8 @@ export const startLoops = Effect.gen(function* () {
   const pull = Effect.gen(function* () {
     yield* drives.scan
     const next = yield* calls.pull
+    // What was asked before was asked of the lost machine. A backup would stop each project just as its users return.
+    if (isSuccessor && state.get().backup_request === null) yield* state.set({ backup_request: next.backup_request })
     yield* convergence.converge(next)
     desired = next
     yield* Effect.all([convergence.settle(next), keeping.open, working.open])
