@@ -257,7 +257,7 @@ describe("converting from lite", () => {
     create type mood as enum ('calm', 'busy');
     create table things (
       id serial primary key, owner uuid references auth.users default auth.uid(), name text, big bigint, ratio float8,
-      is_on boolean, moods mood[], tags text[], data jsonb, at timestamptz, day date, loud text generated always as (upper(name)) stored
+      is_on boolean, moods mood[], tags text[], grid text[], counts int[], data jsonb, at timestamptz, day date, loud text generated always as (upper(name)) stored
     );
     create table seen (id int);
     create function see() returns trigger language plpgsql as $$ begin insert into seen values (new.id); return new; end $$;
@@ -278,6 +278,14 @@ describe("converting from lite", () => {
       is_on: false,
       moods: [],
       tags: ["a,b", "NULL"],
+      grid: [
+        ['a"\\', "NULL"],
+        ["{b,c}", "d"],
+      ],
+      counts: [
+        [1, 2],
+        [3, 4],
+      ],
       data: { a: [null] },
       day: "2026-01-02",
     }

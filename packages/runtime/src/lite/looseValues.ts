@@ -17,8 +17,12 @@ const fits = ({ enums }: Catalog, type: Type, item: unknown): boolean => {
       return /^[+-]?\d+$/.test(text) && number >= -bound && number < bound
     }
     case "real":
-      if (type.numeric !== undefined && Math.abs(number) >= 10 ** (type.numeric.precision - type.numeric.scale))
+      if (
+        type.numeric !== undefined &&
+        Math.round(Math.abs(number) * 10 ** type.numeric.scale) >= 10 ** type.numeric.precision
+      )
         return false
+      if (type.name === "float4" && number !== 0 && Math.fround(number) === 0) return false
       return decimal.test(text) && Number.isFinite(type.name === "float4" ? Math.fround(number) : number)
     case "timestamp":
     case "date":
@@ -44,11 +48,20 @@ const itemsOf = (value: unknown): ReadonlyArray<unknown> => {
   }
 }
 
+/** The lengths of an array's dimensions, or `undefined` if its rows differ. */
+const shapeOf = (value: unknown): string | undefined => {
+  if (!Array.isArray(value)) return ""
+  const [shape = "", ...others] = new Set(value.map((item) => shapeOf(item) ?? "?"))
+  return others.length > 0 || shape === "?" ? undefined : `${value.length} ${shape}`
+}
+
 export const checkLooseValue = (catalog: Catalog, { name, type }: Column, value: unknown): void => {
   if (value === null) return
   if (type.kind === "interval" && !fits(catalog, type, value))
     throw new SqlStateError("22007", `"${name}" takes an interval such as "2 days 3 hours", "01:30:00" or "P2DT3H"`)
   const { element } = type
+  if (element !== undefined && shapeOf(value) === undefined)
+    throw new SqlStateError("22P02", `the rows of "${name}" differ in length`)
   if (element !== undefined && itemsOf(value).some((item) => item !== null && !fits(catalog, element, item)))
     throw new SqlStateError("22P02", `an item of "${name}" is not a valid ${element.name}`)
 }

@@ -33,10 +33,23 @@ const qualified = (table: string): string =>
 
 const valueOf = ({ type, isArray }: Column, index: number): string =>
   isArray
-    ? `case when row ->> ${index} is not null then array(select jsonb_array_elements_text((row ->> ${index})::jsonb)) end::${type}`
+    ? `case when row ->> ${index} like '{%' then (row ->> ${index})::text[]
+        when row ->> ${index} is not null then array(select jsonb_array_elements_text((row ->> ${index})::jsonb)) end::${type}`
     : `(row ->> ${index})::${type}`
 
-const asText = (value: SQLOutputValue): string | null => (value === null ? null : String(value))
+const arrayLiteral = (item: unknown): string => {
+  if (Array.isArray(item)) return `{${item.map(arrayLiteral).join()}}`
+  return item === null
+    ? "NULL"
+    : `"${(typeof item === "string" ? item : JSON.stringify(item)).replace(/["\\]/g, "\\$&")}"`
+}
+
+/** Postgres unpacks one level of JSON, so a nested array goes in its own notation. */
+const asText = (value: SQLOutputValue, isArray = false): string | null => {
+  if (value === null) return null
+  const items: unknown = isArray ? JSON.parse(String(value)) : undefined
+  return Array.isArray(items) && items.some(Array.isArray) ? arrayLiteral(items) : String(value)
+}
 
 function* batchesOf(sqlite: DatabaseSync, table: string, columns: ReadonlyArray<Column>): Generator<string> {
   const select = sqlite.prepare(`SELECT ${columns.map(({ name }) => quoteName(name)).join()} FROM ${quoteName(table)}`)
@@ -44,7 +57,7 @@ function* batchesOf(sqlite: DatabaseSync, table: string, columns: ReadonlyArray<
   select.setReturnArrays(true)
   let batch = ""
   for (const row of select.iterate()) {
-    batch += `,${JSON.stringify(Object.values(row).map(asText))}`
+    batch += `,${JSON.stringify(Object.values(row).map((value, index) => asText(value, columns[index]?.isArray)))}`
     if (batch.length < batchCharacters) continue
     yield `[${batch.slice(1)}]`
     batch = ""
