@@ -1,4 +1,5 @@
 import { systemCodeOf } from "@roosthub/core/internal"
+
 export interface Verdict {
   /** `fail`: the hub would not start, or would not serve. `warn`: it would, with a risk. */
   readonly status: "ok" | "warn" | "fail"

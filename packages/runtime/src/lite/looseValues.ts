@@ -38,11 +38,11 @@ const fits = ({ enums }: Catalog, type: Type, item: unknown): boolean => {
   }
 }
 
-const itemsOf = (value: unknown): ReadonlyArray<unknown> => {
-  if (typeof value !== "string") return [value].flat(Infinity)
-  // The column would take an array's JSON as it is. Its constraint refuses any other text.
+/** The column would take an array's JSON as it is. Its constraint refuses any other text. */
+const arrayIn = (value: unknown): unknown => {
+  if (typeof value !== "string") return value
   try {
-    return value.trimStart().startsWith("[") ? [JSON.parse(value)].flat(Infinity) : []
+    return value.trimStart().startsWith("[") ? JSON.parse(value) : []
   } catch {
     return []
   }
@@ -60,8 +60,9 @@ export const checkLooseValue = (catalog: Catalog, { name, type }: Column, value:
   if (type.kind === "interval" && !fits(catalog, type, value))
     throw new SqlStateError("22007", `"${name}" takes an interval such as "2 days 3 hours", "01:30:00" or "P2DT3H"`)
   const { element } = type
-  if (element !== undefined && shapeOf(value) === undefined)
-    throw new SqlStateError("22P02", `the rows of "${name}" differ in length`)
-  if (element !== undefined && itemsOf(value).some((item) => item !== null && !fits(catalog, element, item)))
+  if (element === undefined) return
+  const array = arrayIn(value)
+  if (shapeOf(array) === undefined) throw new SqlStateError("22P02", `the rows of "${name}" differ in length`)
+  if ([array].flat(Infinity).some((item) => item !== null && !fits(catalog, element, item)))
     throw new SqlStateError("22P02", `an item of "${name}" is not a valid ${element.name}`)
 }
